@@ -1,0 +1,174 @@
+"""Many trials at once."""
+
+import inspect
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from filterpy.kalman import UnscentedKalmanFilter
+from numpy.typing import ArrayLike
+
+from mmwfilter import _checks as check
+from mmwfilter._checks import Array
+from mmwfilter.errors import DivergenceError
+from mmwfilter.filters.base import Filter
+from mmwfilter.filters.run import Run, pack_pilots
+from mmwfilter.filters.table import look_up, make_filter
+from mmwfilter.kernels.lanes import LANES
+from mmwfilter.models.measurement import BeamMeasurement
+from mmwfilter.models.process import ChannelProcess
+from mmwfilter.models.statespace import StateSpaceModel
+
+Factory: TypeAlias = Callable[[StateSpaceModel, Array, Any], Any]
+
+
+def count_jobs(jobs: int | None) -> int:
+    """Return the threads to use: `jobs`, or by default one per core that this process may use."""
+    if jobs is not None:
+        return check.count("jobs", jobs)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def filter_trials(
+    name: str | Factory,
+    model: StateSpaceModel,
+    zs: ArrayLike,
+    x0: ArrayLike,
+    P0: ArrayLike | None = None,
+    *,
+    x_end: ArrayLike | None = None,
+    P_end: ArrayLike | None = None,
+    jobs: int | None = None,
+    **options: Any,
+) -> Array:
+    """Filter many trials. Step 1 is an update only, so `x0` is an estimate of step 1.
+
+    The library's filters run compiled on a `ChannelProcess` with a `BeamMeasurement`. Other
+    filters and models run as objects, trial after trial.
+
+    Parameters
+    ----------
+    name : str or callable
+        A name that `make_filter` takes, or ``factory(model, x0, P0)`` that returns any object with
+        ``predict()``, ``update(z)`` and ``x``. Stock filterpy filters qualify. One with
+        ``smooth(x_end)`` is taken as a smoother.
+    model : StateSpaceModel
+    zs : array_like, shape (trials, steps, dim_z)
+        Or complex, shape (trials, steps, dim_z / 2).
+    x0 : array_like, shape (trials, dim_x) or (dim_x,)
+    P0 : array_like, shape (dim_x, dim_x), optional
+    x_end : array_like, shape (trials, dim_x) or (dim_x,), optional
+        For smoothers, an estimate of the last step. Causal filters ignore it.
+    P_end : array_like, shape (dim_x, dim_x), optional
+        Its covariance; by default `P0`.
+    jobs : int, optional
+        Threads; by default one per core. The result does not depend on it.
+    **options
+        As for `make_filter`.
+
+    Returns
+    -------
+    ndarray, shape (trials, steps, dim_x)
+    """
+    pilots = _real_pilots(zs, model.dim_z)
+    trials, steps, n = *pilots.shape[:2], model.dim_x
+    starts = _per_trial("x0", x0, model, trials)
+    ends = None if x_end is None else _per_trial("x_end", x_end, model, trials)
+    first = None if P0 is None else check.covariance("P0", P0, n)
+    last = None if P_end is None else check.covariance("P_end", P_end, n)
+    channel, measurement = model.channel, model.measurement
+    if (
+        not callable(name)
+        and hasattr(look_up(name, options)[0], "_trials")
+        and type(channel) is ChannelProcess
+        and type(measurement) is BeamMeasurement
+    ):
+        counts = np.full(steps, model.dim_z // 2)
+        packed = pack_pilots(measurement, pilots.reshape(trials, -1), counts)
+        return run_compiled(name, Run(channel, packed, starts, first, ends, last), jobs, options)
+
+    check.finite("zs", pilots)
+    if callable(name):
+        factory = partial(name, **options)
+    else:  # one stream of draws for all trials
+        options["seed"] = check.generator(options.get("seed", 0))
+        factory = partial(make_filter, name, **options)
+    out = np.empty((trials, steps, n))
+    for t in range(trials):
+        f = factory(model, starts[t].copy(), None if first is None else first.copy())
+        out[t] = _run_object(f, model, pilots[t], None if ends is None else ends[t], last)
+    if not np.isfinite(out).all():
+        raise DivergenceError(f"{type(f).__name__} gave an estimate that is not finite")
+    return out
+
+
+def _real_pilots(zs: ArrayLike, dim_z: int) -> Array:
+    pilots = np.asarray(zs)
+    if pilots.dtype.kind == "c":
+        pilots = np.ascontiguousarray(np.atleast_3d(pilots), complex).view(float)
+    if pilots.ndim != 3 or pilots.shape[2] != dim_z or not pilots.size:
+        raise ValueError(f"zs must have shape (trials, steps, {dim_z}), got {np.shape(zs)}")
+    # The kernels notice NaN by themselves, which saves a pass over the largest input.
+    return pilots if pilots.dtype == float and pilots.flags.carray else check.finite("zs", pilots)
+
+
+def _per_trial(name: str, x: ArrayLike, model: StateSpaceModel, trials: int) -> Array:
+    states = model.channel._states(name, x)
+    if states.ndim == 2 and len(states) != trials:
+        raise ValueError(f"{name} must have shape ({trials}, {model.dim_x}), got {states.shape}")
+    return states if states.ndim == 2 else np.tile(states, (trials, 1))
+
+
+def run_compiled(name: str, run: Run, jobs: int | None, options: dict[str, Any]) -> Array:
+    """Return the estimates (trials, steps, dim_x) of the named filter, on `jobs` threads."""
+    cls, options = look_up(name, options)
+    trials, jobs = len(run.x0), count_jobs(jobs)
+    out = np.empty((trials, len(run.pilots.starts) - 1, run.channel.dim_x))
+    if cls._piece:
+        edges = [*range(0, trials, cls._piece), trials]
+        rng = check.generator(options.get("seed", 0))
+        settings = [options | {"seed": seed} for seed in [rng, *rng.spawn(len(edges) - 2)]]
+    else:
+        blocks = -(-trials // LANES)
+        pieces = max(1, min(jobs, blocks // 2))
+        edges = [min(trials, LANES * (blocks * i // pieces)) for i in range(pieces + 1)]
+        settings = [options] * pieces
+
+    def work(i: int) -> None:
+        part = slice(edges[i], edges[i + 1])
+        cls._trials(run.part(part), out[part], **settings[i])
+
+    try:
+        if jobs == 1 or len(settings) == 1:
+            for i in range(len(settings)):
+                work(i)
+        else:
+            with ThreadPoolExecutor(jobs) as pool:
+                list(pool.map(work, range(len(settings))))
+    except DivergenceError:
+        check.finite("zs", run.pilots.z)
+        raise
+    return out
+
+
+def _run_object(
+    f: Any, model: StateSpaceModel, zs: Array, x_end: Array | None, P_end: Array | None
+) -> Array:
+    """Run one trial through an object, making up for what stock filterpy filters expect."""
+    ours = isinstance(f, Filter)
+    needs = None if ours else inspect.signature(f.update).parameters.get("HJacobian")
+    extras = () if needs is None else (model.measurement.jacobian, model.measurement.h)
+    xs = np.empty((len(zs), model.dim_x))
+    for k, z in enumerate(zs):
+        if k:
+            f.predict()
+        if not ours and isinstance(f, UnscentedKalmanFilter):  # it has none before a predict
+            f.sigmas_f = f.points_fn.sigma_points(f.x, f.P)
+        f.update(z.reshape(-1, 1).copy() if np.ndim(f.x) == 2 else z.copy(), *extras)
+        xs[k] = np.ravel(f.x)
+    if not hasattr(f, "smooth"):
+        return xs
+    return f.smooth(x_end, P_end) if ours else f.smooth(x_end)

@@ -1,0 +1,1 @@
+"""Files: one module per format, on top of `files`, `text`, `table` and `arrays`."""

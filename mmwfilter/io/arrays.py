@@ -1,0 +1,56 @@
+"""Named arrays from ``.npy``, ``.npz`` and ``.mat`` files. Nothing is ever unpickled."""
+
+import math
+import zipfile
+from io import BytesIO
+from pathlib import Path
+
+import numpy as np
+
+from mmwfilter._checks import Array
+from mmwfilter.errors import FormatError
+from mmwfilter.io.files import MAX_UNPACKED_BYTES, blame, read_bytes
+from mmwfilter.io.mat import read_mat
+
+SUFFIXES = (".npy", ".npz", ".mat")
+
+
+def read_arrays(path: Path) -> dict[str, Array]:
+    """Return a file's numeric arrays. The one array of a ``.npy`` file has the name ``""``."""
+    data, suffix = read_bytes(path), path.suffix.lower()
+    with blame(path, suffix):
+        if suffix == ".mat":
+            found = read_mat(path, data)
+        elif suffix == ".npy":
+            found = {"": _read_npy(path, data)}
+        else:
+            with zipfile.ZipFile(BytesIO(data)) as archive:
+                members = [m for m in archive.infolist() if m.filename.endswith(".npy")]
+                if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
+                    raise FormatError(
+                        f"{path}: it unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes"
+                    )
+                found = {}
+                for member in members:
+                    with archive.open(member) as file:
+                        found[member.filename[:-4]] = _read_npy(path, file.read(member.file_size))
+    arrays = {}
+    for name, array in found.items():
+        fields = array.dtype.names
+        arrays |= {field: array[field] for field in fields} if fields else {name: array}
+    return {name: array for name, array in arrays.items() if array.dtype.kind in "biufc"}
+
+
+def _read_npy(path: Path, data: bytes) -> Array:
+    file, formats = BytesIO(data), np.lib.format
+    old = formats.read_magic(file)[0] == 1
+    shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(
+        file
+    )
+    if dtype.hasobject:
+        raise FormatError(f"{path}: it holds pickled Python objects; save plain numeric arrays")
+    if math.prod(max(1, length) for length in shape) > max(len(data), 1 << 20) or (
+        math.prod(shape) * dtype.itemsize > len(data) - file.tell()
+    ):
+        raise FormatError(f"{path}: the file is truncated; it lacks data for the shape {shape}")
+    return np.load(BytesIO(data), allow_pickle=False)

@@ -1,0 +1,56 @@
+"""Studies on disk: NetCDF to keep, CSV to share."""
+
+from io import BytesIO
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mmwfilter.errors import FormatError
+from mmwfilter.io.files import blame, read_bytes, replacing
+from mmwfilter.io.table import write_table
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+FORMAT_VERSION = 1
+
+
+def save_study(study: "Dataset", path: str | Path) -> None:
+    """Write a study with its parameters, seed and format version.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `monte_carlo` or `sweep`.
+    path : str or path
+        ``.nc`` gives NetCDF, which `load_study` reads back whole. ``.csv`` gives a tidy table
+        with one row per filter, step and swept value. The file is replaced only once complete.
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix == ".nc":
+        with replacing(path) as temporary:
+            study.assign_attrs(format_version=FORMAT_VERSION).to_netcdf(temporary, engine="scipy")
+    elif suffix == ".csv":
+        frame = study.to_dataframe().reset_index()
+        squared = {name for name in study.data_vars if study[name].attrs.get("units") == "rad^2"}
+        names = {name: f"{name}_rad2" if name in squared else name for name in frame}
+        write_table(path, {label: frame[name].to_numpy() for name, label in names.items()})
+    else:
+        raise ValueError(f"cannot tell the format of {path}; end the name with .nc or .csv")
+
+
+def load_study(path: str | Path) -> "Dataset":
+    """Read a NetCDF file that `save_study` wrote, and return its ``xarray.Dataset``."""
+    import xarray
+
+    file = Path(path)
+    data = read_bytes(file)
+    if not data.startswith(b"CDF"):
+        raise FormatError(f"{file}: not a NetCDF file as save_study writes it")
+    with blame(file, "NetCDF"):
+        study = xarray.load_dataset(BytesIO(data), engine="scipy")
+        version = int(study.attrs.get("format_version", 0))
+    if version > FORMAT_VERSION:
+        raise FormatError(f"{file}: format version {version} needs a newer mmwfilter")
+    if version < 1 or "filter" not in study.dims:
+        raise FormatError(f"{file}: this NetCDF file is not an mmwfilter study")
+    return study

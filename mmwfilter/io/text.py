@@ -1,0 +1,49 @@
+"""Text as people save it: any common encoding and line end, and numbers in either notation."""
+
+import codecs
+from pathlib import Path
+
+from mmwfilter.errors import FormatError
+from mmwfilter.io.files import read_bytes
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2:
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 else None
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text, with every line end as a newline and plain spaces and minus signs."""
+    data = read_bytes(path)
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise FormatError(f"{path}: the {encoding} text is damaged or cut short") from None
+        text = data.decode("cp1252", "replace")  # numbers are the same in every code page
+    if "\0" in text:
+        raise FormatError(f"{path}: this is not a text file; save a spreadsheet as CSV")
+    for old, new in (("\ufeff", ""), ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("\u2212", "-")):
+        text = text.replace(old, new)
+    return text.rstrip("\x1a")
+
+
+def to_number(cell: str, decimal_comma: bool = False) -> float | None:
+    """Return the real number that a cell spells, or None."""
+    try:
+        return None if "_" in cell else float(cell.replace(",", ".") if decimal_comma else cell)
+    except ValueError:
+        return None

@@ -1,0 +1,149 @@
+"""The EKF, the UKF and their RTS smoother over many trials."""
+
+import numpy as np
+
+from mmwfilter._checks import Array
+from mmwfilter.kernels.kalman import (
+    add_product,
+    assign,
+    cholesky,
+    predict,
+    rts_step,
+    spread,
+    update,
+)
+from mmwfilter.kernels.lanes import LANES, aligned, fill, inner, kernel, load, store, thin
+from mmwfilter.kernels.measure import work_shape
+from mmwfilter.kernels.pilots import Pilots, expect, hear, most_rows
+
+ALPHA, BETA, KAPPA = 1.0, 2.0, 0.0  # the sigma points that `_unscented_update` is written for
+
+
+@thin
+def _unscented_update(
+    pilots: Pilots, k: int, rows: int, x: Array, P: Array, y: Array, scratch: tuple[Array, ...]
+) -> None:
+    """The UKF's update, as a linear one; `y` holds the pilots on entry.
+
+    With P = LLᵀ, the sigma points describe x = x̄ + La and z = z̄ + H(a, b) for unit normal a and
+    b: a takes the odd part of h along each column of L, and b the even part and the centre
+    point. Updating (a, b) gives the UKF's result at a cost that is linear in the pilots.
+    """
+    L, point, h, H, latent, C, algebra, work = scratch
+    n, lanes = x.shape
+    reach = np.sqrt(n)
+    cholesky(P, L, point)
+    for s in range(2 * n + 1):  # +L[:, 0] ... +L[:, n−1], then −L, then the centre
+        j, step = s % n, reach if s < n else -reach
+        assign(point, x)
+        for i in range(j if s < 2 * n else n, n):
+            for b in range(lanes):
+                point[i, b] += step * L[i, j, b]
+        expect(pilots, k, point, h, H[:0], work)
+        for row in range(rows):
+            assign(H[row, s : s + 1], h[row:])
+    for row in range(rows):
+        mean, centre = h[row], H[row, 2 * n]
+        fill(mean, 0.0)
+        for j in range(2 * n):
+            for b in range(lanes):
+                mean[b] += H[row, j, b] * (0.5 / n)
+        for j in range(n):
+            odd, even = H[row, j], H[row, n + j]
+            for b in range(lanes):
+                plus, minus = odd[b] - mean[b], even[b] - mean[b]
+                odd[b], even[b] = (plus - minus) * (0.5 / reach), (plus + minus) * (0.5 / reach)
+        for b in range(lanes):
+            y[row, b] -= mean[b]
+            centre[b] = np.sqrt(BETA) * (centre[b] - mean[b])
+
+    for i in range(2 * n + 1):
+        fill(latent[i], 0.0)
+        for j in range(i + 1):
+            fill(C[i, j], 1.0 if i == j else 0.0)
+    update(latent, C, H, y, rows, pilots.r, y[0, :0], algebra)
+
+    for i in range(n):  # x += La and P = L C Lᵀ, a row at a time
+        for j in range(i + 1):
+            add_product(x[i], 1.0, L[i, j], latent[j])
+            fill(point[j], 0.0)
+            for m in range(i + 1):
+                add_product(point[j], 1.0, L[i, m], C[max(m, j), min(m, j)])
+        for j in range(i + 1):
+            fill(P[i, j], 0.0)
+            for m in range(j + 1):
+                add_product(P[i, j], 1.0, point[m], L[j, m])
+
+
+@inner
+def _all_finite(x: Array) -> bool:
+    sound = True
+    for i in range(x.shape[0]):
+        for b in range(x.shape[1]):
+            sound &= abs(x[i, b]) < np.inf
+    return sound
+
+
+@kernel
+def kalman_trials(
+    pilots: Pilots,
+    x0: Array,
+    P0: Array,
+    f: Array,
+    Q: Array,
+    unscented: bool,
+    smooth: bool,
+    x_end: Array,
+    P_end: Array,
+    lanes: int,
+    out: Array,
+) -> bool:
+    """Filter from `x0` (trials, n) into `out` (trials, steps·n), and tell if all stayed finite.
+
+    F = diag(f), and `Q` is diagonal. With `smooth`, an RTS pass follows, which starts by fusing
+    `x_end` (trials, n) if that has rows.
+    """
+    (trials, n), steps, most = x0.shape, pilots.starts.size - 1, most_rows(pilots)
+    lanes = min(LANES, lanes, trials)
+    m = 2 * n + 1 if unscented else n
+    x, P, y = aligned((n, lanes)), aligned((n, n, lanes)), aligned((most, lanes))
+    h, H = aligned((most, lanes)), aligned((most, m, lanes))
+    algebra, work = aligned((2 * m + 2, lanes)), aligned(work_shape(pilots.axes.shape[0], lanes))
+    L, later = aligned((n, n, lanes)), aligned((n, lanes))
+    scratch = (L, later, h, H, aligned((m, lanes)), aligned((m, m, lanes)), algebra, work)
+    Ps = aligned((steps if smooth else 0, n, n, lanes))
+    q, ones = np.empty(n), np.empty(n)
+    for i in range(n):
+        q[i], ones[i] = Q[i, i], 1.0
+
+    for first in range(0, trials, lanes):
+        load(x0, first, 0, n, x)
+        spread(P0, P)
+        for k in range(steps):
+            if k:
+                predict(x, P, f, q)
+            rows = hear(pilots, k, first, y)
+            if rows and unscented:
+                _unscented_update(pilots, k, rows, x, P, y, scratch)
+            elif rows:
+                expect(pilots, k, x, h, H, work)
+                for row in range(rows):
+                    for b in range(lanes):
+                        y[row, b] -= h[row, b]
+                update(x, P, H, y, rows, pilots.r, y[0, :0], algebra)
+            store(x, first, k * n, out)
+            for i in range(n if smooth else 0):
+                assign(Ps[k, i], P[i])
+        if not _all_finite(x):  # NaN and infinity never leave a state again
+            return False
+        if smooth:
+            assign(later, x)
+            if x_end.shape[0]:
+                load(x_end, first, 0, n, later)
+                rts_step(x, P, ones, P_end, later)
+            for k in range(steps - 1, -1, -1):
+                if k < steps - 1:
+                    load(out, first, k * n, n, x)
+                    rts_step(x, Ps[k], f, Q, later)
+                store(later, first, k * n, out)
+    return True

@@ -1,0 +1,80 @@
+"""Compiler settings, and moving data into and out of lanes."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from mmwfilter._checks import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+LANES = 128  # a one-path EKF's working set then stays in the first-level cache
+
+# Fused multiply-add is the only liberty taken: full fast-math would remove the tests for NaN.
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use, and cache it on disk."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inner(function: Function) -> Function:
+    """Compile a kernel for other kernels to call. It neither allocates nor returns arrays."""
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def thin(function: Function) -> Function:
+    """Paste a short function into its callers: each level of calls costs a round of compiling."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def scalar(function: Function) -> Function:
+    """Compile a function of numbers, to be inlined into a loop over lanes."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+@kernel
+def aligned(shape: tuple[int, ...]) -> Array:
+    """Allocate an array that starts on a cache line, so that no vector load straddles two."""
+    size = 1
+    for length in shape:
+        size *= length
+    memory = np.empty(size + 8)
+    skip = (8 - np.int64(memory.ctypes.data) // 8 % 8) % 8
+    return memory[skip : skip + size].reshape(shape)
+
+
+@inner
+def fill(out: Array, value: float) -> None:
+    """Set every lane of `out` (lanes,) to `value`."""
+    for b in range(out.size):
+        out[b] = value
+
+
+@inner
+def load(source: Array, first: int, column: int, rows: int, out: Array) -> None:
+    """Set ``out[i, b] = source[first + b, column + i]``; spare lanes repeat the last one."""
+    used = min(out.shape[1], source.shape[0] - first)
+    for i in range(rows):
+        values = source[first:, column + i]
+        for b in range(used):
+            out[i, b] = values[b]
+        fill(out[i, used:], values[used - 1])
+
+
+@inner
+def store(lanes: Array, first: int, column: int, out: Array) -> None:
+    """Set ``out[first + b, column + i] = lanes[i, b]`` for the lanes that `out` has room for."""
+    for i in range(lanes.shape[0]):
+        values = out[first:, column + i]
+        for b in range(min(lanes.shape[1], values.size)):
+            values[b] = lanes[i, b]

@@ -1,0 +1,1 @@
+"""What is tracked and how it is heard: arrays, the channel process, measurements, traces."""

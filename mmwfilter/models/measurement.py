@@ -1,0 +1,202 @@
+"""The pilot that a beam pair hears."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmwfilter import _checks as check
+from mmwfilter._checks import Array
+from mmwfilter.kernels.measure import IDEAL, measure_lanes, measure_states
+from mmwfilter.models.arrays import AntennaArray, axis_table
+from mmwfilter.models.process import count_paths, split_state
+
+
+class Measurement(Protocol):
+    """What a filter needs of a measurement z = h(x) + N(0, R)."""
+
+    @property
+    def dim_z(self) -> int:
+        """Length of z."""
+
+    @property
+    def R(self) -> Array:
+        """Noise covariance, shape (dim_z, dim_z)."""
+
+    def h(self, x: ArrayLike) -> Array:
+        """Return the noise-free measurement, shape (dim_z,), or a column for a column."""
+
+    def jacobian(self, x: ArrayLike) -> Array:
+        """Return ∂h/∂x, shape (dim_z, dim_x)."""
+
+
+def evaluate(measurement: Measurement, xs: Array, slopes: bool) -> tuple[Array, Array]:
+    """Return h (n, dim_z) and J (n or 0, dim_z, dim_x) at the states `xs` (n, dim_x)."""
+    Js = np.empty((len(xs) if slopes else 0, measurement.dim_z, xs.shape[1]))
+    if type(measurement) is BeamMeasurement:
+        hs = np.empty((len(xs), measurement.dim_z))
+        flat = Js.reshape(len(Js), hs.shape[1] * xs.shape[1])
+        measure_states(xs, measurement._axes, measurement._beams, measurement._weights, hs, flat)
+        return hs, Js
+    for J, x in zip(Js, xs, strict=False):
+        J[:] = measurement.jacobian(x)
+    return np.array([np.ravel(measurement.h(x)) for x in xs]), Js
+
+
+def applied_weights(rx: AntennaArray, tx: AntennaArray, cosines: Array) -> Array:
+    """Return the kernels' `weights` for beams that point at `cosines` (pilots, axes)."""
+    if rx._ideal and tx._ideal:
+        return IDEAL
+    split = len(rx.shape)
+    return np.hstack([rx._weights(cosines[:, :split]), tx._weights(cosines[:, split:])]).view(float)
+
+
+def channel_matrix(x: ArrayLike, rx: AntennaArray, tx: AntennaArray) -> Array:
+    """Return H = Σ α a_R(θ) a_T(φ)ᴴ, so that a pilot is wᴴHf.
+
+    Parameters
+    ----------
+    x : array_like, shape (..., dim_x) or (dim_x, 1)
+        States ``[Re α, Im α, AoA, AoD]``, angles in radians.
+    rx, tx : ULA or UPA
+        Arrays of M and N elements.
+
+    Returns
+    -------
+    ndarray of complex, shape (..., M, N)
+    """
+    states = np.atleast_1d(check.finite("x", x))
+    if states.ndim == 2 and states.shape[1] == 1:
+        states = states.ravel()
+    gains, angles = split_state(states, len(axis_table(rx, tx)))
+    cosines, split = np.cos(angles), len(rx.shape)
+    arrivals = gains[..., None] * rx._response(cosines[..., :split])
+    return arrivals.swapaxes(-1, -2) @ tx._response(cosines[..., split:]).conj()
+
+
+class BeamMeasurement:
+    """Pilots heard through beam pairs: y = wᴴHf + CN(0, N0).
+
+    With ideal beams, h(x) = Σ α g(M, cos θ − cos θ̄) g(N, cos φ̄ − cos φ), at a cost that does not
+    depend on M or N. With phase shifters or a codebook, h sums over the weights really applied.
+    z lists ``[Re y, Im y]`` for one pilot after the other. The number of paths is read from x.
+
+    Parameters
+    ----------
+    rx, tx : ULA or UPA
+        Arrays of M and N elements.
+    rx_beam, tx_beam : array_like
+        Pointing angles in radians: a number or shape (pilots,) for a ULA, shape (2,) or
+        (pilots, 2) for a UPA. A single beam at one end serves all pilots.
+    snr_db : float, optional
+        The paper's SNR, MN/N0. An aligned unit path gives a pilot 10·log10(MN) dB less.
+    noise_var : float, optional
+        N0 itself. Give this or `snr_db`.
+
+    Attributes
+    ----------
+    dim_z : int
+        Twice the number of pilots.
+    """
+
+    def __init__(
+        self,
+        rx: AntennaArray,
+        tx: AntennaArray,
+        rx_beam: ArrayLike,
+        tx_beam: ArrayLike,
+        snr_db: float | None = None,
+        *,
+        noise_var: float | None = None,
+    ) -> None:
+        self._axes = axis_table(rx, tx)
+        self._rx, self._tx = rx, tx
+        if (snr_db is None) == (noise_var is None):
+            raise ValueError("give either snr_db or noise_var")
+        if snr_db is not None:
+            noise_var = rx.size * tx.size / 10 ** (check.number("snr_db", snr_db, -300, 300) / 10)
+        self._noise_var = check.number("noise_var", noise_var, 0)
+        self.steer(rx_beam, tx_beam)
+
+    def steer(self, rx_beam: ArrayLike, tx_beam: ArrayLike) -> None:
+        """Point the beams anew; the number of pilots may change. Arguments are the class's."""
+        ends = self._rx._angles("rx_beam", rx_beam), self._tx._angles("tx_beam", tx_beam)
+        rx, tx = (np.atleast_2d(end) for end in ends)
+        pilots = max(len(rx), len(tx))
+        if rx.ndim > 2 or tx.ndim > 2 or not pilots or {len(rx), len(tx)} - {1, pilots}:
+            raise ValueError(
+                "rx_beam and tx_beam must each hold one beam, or one per pilot; "
+                f"got shapes {np.shape(rx_beam)} and {np.shape(tx_beam)}"
+            )
+        beams = np.empty((check.count("pilots", pilots, high=check.MAX_PILOTS), len(self._axes)))
+        beams[:, : rx.shape[1]], beams[:, rx.shape[1] :] = np.cos(rx), np.cos(tx)
+        self._aim(beams, applied_weights(self._rx, self._tx, beams))
+        self._pointing = ends[0].copy(), ends[1].copy()
+
+    def _aim(self, cosines: Array, weights: Array) -> None:
+        # Arrays are replaced and never edited, so a shallow copy is a lasting snapshot.
+        self._beams, self._weights, self.dim_z = cosines, weights, 2 * len(cosines)
+
+    @property
+    def rx(self) -> AntennaArray:
+        """The receive array."""
+        return self._rx
+
+    @property
+    def tx(self) -> AntennaArray:
+        """The transmit array."""
+        return self._tx
+
+    @property
+    def rx_beam(self) -> Any:
+        """Receive pointing angles in radians. Assigning to it steers."""
+        return self._rx._public(self._pointing[0].copy())
+
+    @rx_beam.setter
+    def rx_beam(self, angle: ArrayLike) -> None:
+        self.steer(angle, self.tx_beam)
+
+    @property
+    def tx_beam(self) -> Any:
+        """Transmit pointing angles in radians. Assigning to it steers."""
+        return self._tx._public(self._pointing[1].copy())
+
+    @tx_beam.setter
+    def tx_beam(self, angle: ArrayLike) -> None:
+        self.steer(self.rx_beam, angle)
+
+    @property
+    def noise_var(self) -> float:
+        """N0, the variance of a pilot's complex noise."""
+        return self._noise_var
+
+    @property
+    def R(self) -> Array:
+        """(N0/2)·I, shape (dim_z, dim_z)."""
+        return np.eye(self.dim_z) * (self._noise_var / 2)
+
+    def h(self, x: ArrayLike) -> Array:
+        """Return the noise-free pilots: shape (dim_z,), or (dim_z, 1) for a column `x`."""
+        h = self._lanes(self._column(x), slopes=False)[0]
+        return h if np.ndim(x) == 2 else h.ravel()
+
+    def jacobian(self, x: ArrayLike) -> Array:
+        """Return ∂h/∂x, shape (dim_z, dim_x), with angles in radians."""
+        return self._lanes(self._column(x), slopes=True)[1][..., 0]
+
+    def _column(self, x: ArrayLike) -> Array:
+        state = check.vector("x", x, np.size(x))
+        count_paths(state.size, len(self._axes))
+        return state.reshape(-1, 1)
+
+    def _lanes(self, x: Array, slopes: bool) -> tuple[Array, Array]:
+        h = np.empty((self.dim_z, x.shape[1]))
+        J = np.empty((self.dim_z if slopes else 0, *x.shape))
+        measure_lanes(x, self._axes, self._beams, self._weights, h, J)
+        return h, J
+
+    def __repr__(self) -> str:
+        return (
+            f"BeamMeasurement(rx={self.rx}, tx={self.tx}, rx_beam={self.rx_beam}, "
+            f"tx_beam={self.tx_beam}, noise_var={self.noise_var:g})"
+        )

@@ -1,0 +1,156 @@
+"""How the state moves from step to step."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmwfilter import _checks as check
+from mmwfilter._checks import Array, Seed
+from mmwfilter.kernels.draws import walk
+from mmwfilter.kernels.kalman import lower_root
+
+
+class LinearProcess:
+    """x ← Fx + u, with u ~ N(0, Q).
+
+    Parameters
+    ----------
+    F : array_like, shape (dim_x, dim_x)
+    Q : array_like, shape (dim_x, dim_x), (dim_x,) or ()
+    """
+
+    def __init__(self, F: ArrayLike, Q: ArrayLike) -> None:
+        self.dim_x = len(np.atleast_2d(F))
+        self._F = check.finite("F", np.atleast_2d(F), (self.dim_x, self.dim_x)).copy()
+        self._Q = check.covariance("Q", Q, self.dim_x)
+
+    @property
+    def F(self) -> Array:
+        """A copy of the transition matrix, shape (dim_x, dim_x)."""
+        return self._F.copy()
+
+    @property
+    def Q(self) -> Array:
+        """A copy of the process noise covariance, shape (dim_x, dim_x)."""
+        return self._Q.copy()
+
+    def fx(self, x: ArrayLike, dt: float = 1) -> Array:
+        """Return the mean state `dt` whole steps on, in the shape of `x`; for filterpy's UKF."""
+        if dt < 0 or dt != int(dt):
+            raise ValueError(f"dt counts steps and must be a whole number, got {dt}")
+        state = check.vector("x", x, self.dim_x)
+        return (np.linalg.matrix_power(self._F, int(dt)) @ state).reshape(np.shape(x))
+
+    def simulate(self, x0: ArrayLike, steps: int, seed: Seed = None) -> Array:
+        """Draw states; the first is `x0` itself.
+
+        Parameters
+        ----------
+        x0 : array_like, shape (dim_x,) or (trials, dim_x)
+        steps : int
+        seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray, shape (steps, dim_x) or (trials, steps, dim_x)
+        """
+        starts = self._states("x0", x0)
+        xs = np.empty((*starts.shape[:-1], check.count("steps", steps), self.dim_x))
+        flat = xs.reshape(-1, steps, self.dim_x)
+        walk(check.generator(seed), np.atleast_2d(starts), self._F, lower_root(self._Q), flat)
+        return xs
+
+    def _states(self, name: str, x: ArrayLike) -> Array:
+        """Checked states: (dim_x,) for a flat or column vector, else (trials, dim_x)."""
+        states = check.finite(name, x)
+        if states.ndim == 2 and states.shape[1] == self.dim_x:
+            return states
+        return check.vector(name, states, self.dim_x)
+
+
+class ChannelProcess(LinearProcess):
+    """The paper's channel: gains that fade as an AR(1) process, and angles that walk at random.
+
+    α ← ρα + CN(0, (1 − ρ²)·power), θ ← θ + N(0, σθ²), φ ← φ + N(0, σφ²).
+
+    The state is ``[Re α, Im α, AoA, AoD]``, each block with one entry per path. A planar end
+    has two angle blocks, one per axis.
+
+    Parameters
+    ----------
+    paths : int
+    rho : float
+        Correlation of a gain between steps, in [0, 1].
+    sigma_aoa, sigma_aod : float
+        Standard deviation of an angle's step, in radians. The default is 0.5°.
+    power : float
+        Mean of |α|² for one path.
+    rx_axes, tx_axes : {1, 2}
+        Angles per path at that end: 1 for a `ULA`, 2 for a `UPA`.
+    """
+
+    def __init__(
+        self,
+        paths: int = 1,
+        rho: float = 0.995,
+        sigma_aoa: float = np.pi / 360,
+        sigma_aod: float = np.pi / 360,
+        *,
+        power: float = 1.0,
+        rx_axes: int = 1,
+        tx_axes: int = 1,
+    ) -> None:
+        self.paths = check.count("paths", paths, high=check.MAX_PATHS)
+        self.rho = check.number("rho", rho, 0, 1)
+        self.sigma_aoa = check.number("sigma_aoa", sigma_aoa, 0)
+        self.sigma_aod = check.number("sigma_aod", sigma_aod, 0)
+        self.power = check.positive("power", power)
+        self.rx_axes = check.count("rx_axes", rx_axes, high=2)
+        self.tx_axes = check.count("tx_axes", tx_axes, high=2)
+        fading = self.power * (1 - self.rho**2) / 2
+        super().__init__(
+            np.diag(self._blocks(self.rho, 1.0, 1.0)),
+            self._blocks(fading, self.sigma_aoa**2, self.sigma_aod**2),
+        )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in vars(self):  # F and Q would not follow
+            raise AttributeError(f"{name} is fixed; make a new ChannelProcess")
+        super().__setattr__(name, value)
+
+    def _blocks(self, gain: float, aoa: float, aod: float) -> Array:
+        """A vector in the state's layout, with one value for each kind of entry."""
+        blocks = [gain] * 2 + [aoa] * self.rx_axes + [aod] * self.tx_axes
+        return np.repeat(np.array(blocks, float), self.paths)
+
+    def _states(self, name: str, x: ArrayLike) -> Array:
+        states = super()._states(name, x)
+        check.angles(f"the angles in {name}", states[..., 2 * self.paths :])
+        return states
+
+    def __repr__(self) -> str:
+        fields = ", ".join(
+            f"{k}={v}" for k, v in vars(self).items() if k[0] != "_" and k != "dim_x"
+        )
+        return f"ChannelProcess({fields})"
+
+
+def count_paths(dim_x: int, n_axes: int) -> int:
+    """Return the paths in a state of `dim_x` entries, for a link with `n_axes` array axes."""
+    paths, spare = divmod(dim_x, 2 + n_axes)
+    if spare or not paths:
+        raise ValueError(
+            f"x must have {2 + n_axes} entries per path, [Re α, Im α, AoA, AoD], "
+            f"but its shape has {dim_x}"
+        )
+    return paths
+
+
+def split_state(x: Array, n_axes: int) -> tuple[Array, Array]:
+    """Split states (..., dim_x) into complex gains (..., paths) and angles (..., paths, n_axes)."""
+    blocks = x.reshape(*x.shape[:-1], 2 + n_axes, count_paths(x.shape[-1], n_axes))
+    return blocks[..., 0, :] + 1j * blocks[..., 1, :], blocks[..., 2:, :].swapaxes(-1, -2)
+
+
+def join_state(gains: Array, angles: Array) -> Array:
+    """The inverse of `split_state`."""
+    return np.concatenate([gains.real, gains.imag, *np.moveaxis(angles, -1, 0)], axis=-1)

@@ -1,0 +1,1 @@
+"""Experiments: scenarios, Monte Carlo, bounds, tuning, runs on recorded data, and plots."""

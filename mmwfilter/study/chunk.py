@@ -1,0 +1,92 @@
+"""One chunk of a study: draw, filter, and add up the errors. This is what a worker runs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmwfilter._checks import Array
+from mmwfilter.filters.trials import Factory, filter_trials
+from mmwfilter.kernels.score import METRICS, add_moments, squared_errors
+from mmwfilter.models.measurement import channel_matrix
+from mmwfilter.study.bound import total_information
+from mmwfilter.study.link import sound
+from mmwfilter.study.scenario import Batch, Setting
+from mmwfilter.tracking.beam import BeamTracker
+
+BASELINES = ("none", "line")
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that defines a study's numbers."""
+
+    scenario: Setting
+    filters: dict[str, str | Factory]
+    trials: int
+    seed: int
+    bound: bool
+
+    @property
+    def chunk_size(self) -> int:
+        """Trials in a chunk. It depends on the scenario alone, as the draws must."""
+        paths = getattr(self.scenario, "paths", 1)
+        return max(1, min(512, 1_000_000 // (self.scenario.steps * paths)))
+
+    @property
+    def chunks(self) -> int:
+        """Number of chunks."""
+        return -(-self.trials // self.chunk_size)
+
+
+def run_chunk(study: Study, index: int) -> dict[str, Array]:
+    """Return the chunk's ``moments`` (filters, metrics, 2, steps + 1) and ``information``."""
+    scenario, steps = study.scenario, study.scenario.steps
+    trials = min(study.chunk_size, study.trials - index * study.chunk_size)
+    draws = np.random.default_rng(np.random.SeedSequence(study.seed, spawn_key=(index, 0)))
+    batches = list(scenario._batches(trials, draws))
+    moments = np.zeros((len(study.filters), len(METRICS), 2, steps + 1))
+    errors = np.empty((len(METRICS), trials * steps))
+    for sums, method in zip(moments, study.filters.values(), strict=True):
+        rng = np.random.default_rng(np.random.SeedSequence(study.seed, spawn_key=(index, 1)))
+        for n, batch in enumerate(batches):
+            measurement: Any = batch.model.measurement
+            found = _estimates(scenario, method, batch, rng).reshape(trials * steps, -1)
+            truth = batch.truth.reshape(-1, batch.truth.shape[2])
+            more = np.empty_like(errors) if n else errors
+            squared_errors(truth, found, measurement._axes, more)
+            if n:
+                errors += (more - errors) / (n + 1)
+        for metric in range(len(METRICS)):
+            add_moments(errors[metric].reshape(trials, steps), sums[metric])
+    information = total_information(*batches[0][:2]) if study.bound else np.zeros(0)
+    return {"moments": moments, "information": information}
+
+
+def _estimates(
+    scenario: Setting, method: str | Factory, batch: Batch, rng: np.random.Generator
+) -> Array:
+    model, _, zs, x0, x_end, P0 = batch
+    if method in BASELINES:
+        held = np.repeat(x0[:, None], scenario.steps, axis=1)
+        if method == "line":
+            held += np.linspace(0, 1, scenario.steps)[:, None] * (x_end - x0)[:, None]
+        return held
+    options = {} if callable(method) else scenario._options(method, model) | {"seed": rng}
+    if getattr(scenario, "steer", False):
+        return _steered(method, batch, rng, options)
+    return filter_trials(method, model, zs, x0, P0, x_end=x_end, jobs=1, **options)
+
+
+def _steered(method: Any, batch: Batch, rng: np.random.Generator, options: dict[str, Any]) -> Array:
+    """Track every trial in closed loop, with one pilot a step."""
+    pilot: Any = batch.model.measurement
+    noise, out = rng.spawn(1)[0], np.empty_like(batch.truth)
+    known = {"probes": 1, "filter": method, "channel": batch.model.channel, "P0": batch.P0}
+    for xs, x0, found in zip(batch.truth, batch.x0, out, strict=True):
+        tracker = BeamTracker(pilot.rx, pilot.tx, pilot.noise_var, x0=x0, **known, **options)
+        for k, H in enumerate(channel_matrix(xs, pilot.rx, pilot.tx)):
+            tracker.predict()
+            tracker.update(sound(H, tracker.probe_beams(), pilot.noise_var, noise))
+            found[k] = tracker.x
+    return out

@@ -1,0 +1,31 @@
+"""The look that all plots share. matplotlib loads on first use, and pyplot never does."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+
+def new_figure(
+    rows: int, columns: int, size: tuple[float, float], **share: Any
+) -> tuple["Figure", Any]:
+    """Return a figure of `size` inches, and its axes (rows, columns)."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, dpi=110, layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **share)
+    for ax in axes.flat:
+        ax.grid(alpha=0.25)
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def legend(ax: Any, **options: Any) -> None:
+    """Add a legend that shows labels as typed: no mathtext, and no hiding of ``_names``."""
+    handles = [line for line in ax.lines if not line.get_label().startswith("_child")]
+    box = ax.legend(handles, ["-"] * len(handles), fontsize="small", **options)
+    for text, handle in zip(box.get_texts(), handles, strict=True):
+        text.set(text=handle.get_label(), parse_math=False)

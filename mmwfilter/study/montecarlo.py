@@ -1,0 +1,227 @@
+"""Filters side by side on the same draws."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import fields, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from mmwfilter import _checks as check
+from mmwfilter._checks import Array
+from mmwfilter._version import __version__
+from mmwfilter.filters.table import FILTERS, causal_names, is_smoother
+from mmwfilter.filters.trials import Factory, count_jobs
+from mmwfilter.io.checkpoint import Checkpoint
+from mmwfilter.io.results import FORMAT_VERSION
+from mmwfilter.kernels.score import METRICS
+from mmwfilter.study.bound import propagate_bound
+from mmwfilter.study.chunk import BASELINES, Study
+from mmwfilter.study.execute import add_chunks
+from mmwfilter.study.scenario import Batch, Scenario, Setting
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+Filters: TypeAlias = Iterable[str] | Mapping[str, str | Factory]
+
+PAPER_FILTERS = ("lms", "bilms", "ekf", "ukf")
+DEG2 = np.degrees(1.0) ** 2  # deg² in one rad²
+
+_KINDS = ("causal", "smoother")
+
+
+def monte_carlo(
+    scenario: Setting | None = None,
+    filters: Filters = PAPER_FILTERS,
+    trials: int = 2000,
+    seed: int = 0,
+    *,
+    bound: bool = False,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | Path | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> "Dataset":
+    """Score filters on the same draws. The numbers depend on the seed, never on where they ran.
+
+    The baseline ``"none"``, which holds the start estimate, is always added. So is ``"line"``,
+    which joins the start and end estimates, if there is a smoother.
+
+    Parameters
+    ----------
+    scenario : Scenario or TraceScenario, optional
+        By default the paper's.
+    filters : sequence of str, or mapping
+        Names that `make_filter` takes, or a mapping from labels to names or to factories, which
+        `filter_trials` describes.
+    trials : int
+    seed : int
+    bound : bool
+        Add the posterior Cramér-Rao bound. It needs a simulated channel and a fixed beam.
+    jobs : int, optional
+        Threads; by default one per core.
+    executor : concurrent.futures.Executor, optional
+        Runs the chunks in place of those threads; see `dask_executor`.
+    checkpoint : path, optional
+        A folder for finished chunks. The same call resumes from it, and any other is refused.
+    progress : callable, optional
+        Called with the trials done and the total.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each of ``aoa``, ``aod`` (rad²), ``gain`` and ``channel``: ``*_mse`` (filter, step)
+        and its mean over the steps, ``*_mean`` (filter), each with the half-width of its 95%
+        interval in ``*_mse_ci`` and ``*_mean_ci``. The coordinate ``kind`` tells causal filters
+        from smoothers. With `bound`, also ``aoa_bound`` and ``aod_bound`` (step).
+    """
+    scenario = Scenario() if scenario is None else scenario
+    steer = getattr(scenario, "steer", False)
+    if bound and (steer or not isinstance(scenario, Scenario)):
+        raise ValueError("the bound needs a simulated channel and a fixed beam")
+    # An honest P0, whatever the filters are told.
+    sample = next(replace(scenario, trust_start=False)._batches(1, np.random.default_rng(0)))
+    methods, kinds = _line_up(filters, sample, steer)
+    trials, seed = check.count("trials", trials, 2), check.count("seed", seed, 0)
+    study = Study(scenario, methods, trials, seed, bound)
+    attrs = {
+        "format_version": FORMAT_VERSION,
+        "mmwfilter_version": __version__,
+        "parameters": json.dumps(scenario._parameters()),
+        "trials": trials,
+        "seed": str(seed),  # as text, since NetCDF's integers stop at 32 bits
+    }
+    store = None
+    if checkpoint is not None:
+        named = {label: _identity(method) for label, method in methods.items()}
+        defining = {"trials": trials, "seed": seed, "bound": bound, "version": __version__}
+        defining |= scenario._parameters() | {"filters": list(named.items())}
+        store = Checkpoint(checkpoint, defining)
+    with nullcontext(executor) if executor else ThreadPoolExecutor(count_jobs(jobs)) as pool:
+        totals = add_chunks(study, pool, store, progress)
+    return _dataset(study, totals, kinds, sample).assign_attrs(attrs)
+
+
+def _line_up(
+    filters: Filters, sample: Batch, steer: bool
+) -> tuple[dict[str, str | Factory], list[str]]:
+    """The methods by label, causal ones first and each kind led by its baseline; their kinds."""
+    names = [filters] if isinstance(filters, str) else filters
+    given = dict(names) if isinstance(names, Mapping) else {name: name for name in names}
+    groups: list[dict[str, str | Factory]] = [{"none": "none"}, {"line": "line"}]
+    for label, method in given.items():
+        if not isinstance(label, str) or not label or (label in BASELINES and method != label):
+            raise ValueError(f"give each filter a label of its own, in a dict; got {label!r}")
+        if steer:
+            check.choice("closed-loop filter", method, ["none", *causal_names()])
+        if callable(method):
+            smooths = hasattr(method(sample.model, sample.x0[0], sample.P0.copy()), "smooth")
+        else:
+            check.choice("filter", method, [*FILTERS, *BASELINES])
+            smooths = method == "line" or (method != "none" and is_smoother(method))
+        groups[smooths][label] = method
+    if len(groups[1]) == 1 and "line" not in given:
+        groups[1].clear()
+    kinds = [kind for kind, group in zip(_KINDS, groups, strict=True) for _ in group]
+    return groups[0] | groups[1], kinds
+
+
+def _identity(method: Any) -> str:
+    """What a checkpoint can know of a filter: its name, or a factory's code and bound values."""
+    if isinstance(method, str):
+        return method
+    if isinstance(method, partial):
+        return f"{_identity(method.func)}{method.args}{method.keywords}"
+    code = getattr(method, "__code__", None)
+    if code is None:
+        return getattr(method, "__qualname__", type(method).__qualname__)
+    values = [*code.co_consts, *(method.__defaults__ or ())]
+    values += [cell.cell_contents for cell in method.__closure__ or ()]
+    plain = [v for v in values if isinstance(v, int | float | str | tuple | list | np.ndarray)]
+    digest = hashlib.sha256(code.co_code + repr((code.co_names, plain)).encode()).hexdigest()
+    return f"{method.__qualname__} {digest[:12]}"
+
+
+def _dataset(study: Study, totals: dict[str, Array], kinds: list[str], sample: Batch) -> "Dataset":
+    from xarray import Dataset
+
+    mean, square = np.moveaxis(totals["moments"] / study.trials, 2, 0)
+    interval = 1.96 * np.sqrt(np.maximum(square - mean**2, 0) / (study.trials - 1))
+    data: dict[str, Any] = {}
+    for m, metric in enumerate(METRICS):
+        unit = {"units": "rad^2" if m < 2 else "1"}
+        for suffix, values in (("", mean), ("_ci", interval)):
+            data[f"{metric}_mse{suffix}"] = ("filter", "step"), values[:, m, :-1], unit
+            data[f"{metric}_mean{suffix}"] = "filter", values[:, m, -1], unit
+    if study.bound:
+        bounds = propagate_bound(sample.model, totals["information"] / study.trials, sample.P0)
+        blocks = bounds.diagonal(axis1=1, axis2=2).reshape(len(bounds), 4, -1).mean(axis=2)
+        data["aoa_bound"] = "step", blocks[:, 2], {"units": "rad^2"}
+        data["aod_bound"] = "step", blocks[:, 3], {"units": "rad^2"}
+    steps = np.arange(1, study.scenario.steps + 1)
+    return Dataset(data, {"filter": list(study.filters), "kind": ("filter", kinds), "step": steps})
+
+
+def sweep(
+    scenario: Setting, parameter: str | Sequence[str], values: Iterable[Any], **options: Any
+) -> "Dataset":
+    """Run `monte_carlo` for each value of a scenario parameter, always with the same seed.
+
+    Parameters
+    ----------
+    scenario : Scenario or TraceScenario
+    parameter : str or sequence of str
+        A field of the scenario, or several that move together, such as ``("rx", "tx")``.
+    values : iterable
+        Numbers, text or booleans, in the field's own unit.
+    **options
+        Passed to `monte_carlo`. A checkpoint gets one subfolder per value.
+
+    Returns
+    -------
+    xarray.Dataset
+        With one more dimension, named after the parameter (``"rx_tx"`` for that pair). A sweep
+        of ``steps`` keeps only the means.
+    """
+    import xarray
+
+    names = [parameter] if isinstance(parameter, str) else list(parameter)
+    for name in names:
+        check.choice("parameter", name, [field.name for field in fields(scenario)])
+    points = list(values)
+    if not points or np.ndim(points) != 1 or np.array(points).dtype.kind not in "biufU":
+        raise ValueError("values must be one or more numbers, texts or booleans")
+    scenarios = [replace(scenario, **dict.fromkeys(names, value)) for value in points]
+    folder, parts = options.pop("checkpoint", None), []
+    for index, point in enumerate(scenarios):
+        store = None if folder is None else Path(folder) / str(index)
+        part = monte_carlo(point, checkpoint=store, **options)
+        parts.append(part.drop_dims("step") if "steps" in names else part)
+    dim = "_".join(names)
+    joined = xarray.concat(
+        parts, dim, data_vars="all", coords="minimal", compat="override", join="exact"
+    )
+    fixed = {k: v for k, v in scenario._parameters().items() if k not in names}
+    return joined.assign_coords({dim: points}).assign_attrs(parameters=json.dumps(fixed))
+
+
+def summarise(study: "Dataset") -> dict[str, Any]:
+    """Return the means of one study as plain data, angles in deg², as ``compare --json`` does."""
+    filters: dict[str, dict[str, Any]] = {}
+    for index, label in enumerate(study["filter"].values.tolist()):
+        row = filters[label] = {"kind": str(study["kind"].values[index])}
+        for m, metric in enumerate(METRICS):
+            unit, scale = ("_deg2", DEG2) if m < 2 else ("", 1.0)
+            row[f"{metric}_mse{unit}"] = float(study[f"{metric}_mean"].values[index] * scale)
+            row[f"{metric}_ci{unit}"] = float(study[f"{metric}_mean_ci"].values[index] * scale)
+    summary = {"filters": filters, "trials": int(study.trials), "seed": int(study.seed)}
+    if "aoa_bound" in study:
+        means = {end: float(study[f"{end}_bound"].mean() * DEG2) for end in ("aoa", "aod")}
+        summary["bound"] = {f"{end}_mse_deg2": value for end, value in means.items()}
+    return summary | {"scenario": json.loads(study.parameters)}

@@ -1,0 +1,145 @@
+"""Measurement functions from sympy: write h, and get its Jacobian as code.
+
+`beam_expression` builds wᴴHf from the array vectors and knows nothing of the closed form, which
+makes it the independent check of the hand-written derivative.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from mmwfilter import _checks as check
+from mmwfilter._checks import Array
+from mmwfilter.models.arrays import AntennaArray
+from mmwfilter.models.measurement import BeamMeasurement
+
+__all__ = ["SymbolicMeasurement", "beam_expression", "derive", "power_expression"]
+
+
+class SymbolicMeasurement:
+    """A measurement from sympy expressions; any filter, or `StateSpaceModel`, takes it.
+
+    Parameters
+    ----------
+    h : sympy expression, or a sequence or Matrix of them
+        A complex entry, one that holds ``sympy.I`` and is not known to be real, becomes two
+        entries of z: its real and imaginary parts.
+    state : sequence of sympy.Symbol
+        In the order of x. They are taken as real.
+    R : float or array_like, shape (dim_z, dim_z)
+        Noise covariance.
+    parameters : sequence of sympy.Symbol
+        Further real symbols. Their values follow x in a call: filterpy's ``args``, ``hx_args``.
+
+    Attributes
+    ----------
+    dim_z : int
+    derivative : sympy.Matrix
+        The Jacobian of the entries of `h`, before any is split.
+    """
+
+    def __init__(
+        self, h: Any, state: Sequence[Any], R: ArrayLike = 1.0, parameters: Sequence[Any] = ()
+    ) -> None:
+        entries = list(h) if isinstance(h, list | tuple | sp.MatrixBase) else [h]
+        symbols = [*state, *parameters]
+        if not entries or not all(isinstance(entry, sp.Expr) for entry in entries):
+            raise ValueError("h must be made of sympy expressions; text is never evaluated")
+        if not all(isinstance(s, sp.Symbol) for s in symbols) or len(set(symbols)) < len(symbols):
+            raise ValueError("state and parameters must be distinct sympy symbols")
+        if loose := sorted(map(str, sp.Matrix(entries).free_symbols - set(symbols))):
+            raise ValueError(f"h holds {', '.join(loose)}, in neither state nor parameters")
+
+        real = {s: sp.Dummy(real=True) for s in symbols}
+        value = sp.Matrix(entries).xreplace(real)
+        slopes = value.jacobian([real[s] for s in state])
+        self.derivative = slopes.xreplace({dummy: s for s, dummy in real.items()})
+        self._h, self._J = (
+            sp.lambdify(list(real.values()), list(matrix), ["scipy", "numpy"], cse=True)
+            for matrix in (value, slopes)
+        )
+        split = [bool(entry.has(sp.I) and not entry.is_extended_real) for entry in value]
+        self._rows = np.flatnonzero([(True, both) for both in split])
+        self._sizes = len(state), len(parameters)
+        self.dim_z = len(self._rows)
+        self.R = check.covariance("R", R, self.dim_z)
+
+    def h(self, x: ArrayLike, *parameters: float) -> Array:
+        """Return h(x): shape (dim_z,), or (dim_z, 1) for a column `x`."""
+        value = self._call("h", self._h, 1, x, parameters)
+        return value if np.ndim(x) == 2 else value.ravel()
+
+    def jacobian(self, x: ArrayLike, *parameters: float) -> Array:
+        """Return ∂h/∂x, shape (dim_z, dim_x)."""
+        return self._call("the Jacobian", self._J, self._sizes[0], x, parameters)
+
+    def _call(self, name: str, function: Any, width: int, x: Any, parameters: Any) -> Array:
+        if len(parameters) != self._sizes[1]:
+            raise ValueError(f"h takes {self._sizes[1]} parameters after x, got {len(parameters)}")
+        state = check.vector("x", x, self._sizes[0])
+        with np.errstate(all="ignore"):
+            value = np.array(function(*state, *parameters), complex).reshape(-1, 1, width)
+        parts = np.concatenate([value.real, value.imag], axis=1).reshape(-1, width)
+        return check.finite(f"{name} at this x", parts[self._rows])
+
+
+def _response(array: AntennaArray, angles: Sequence[Any]) -> Any:
+    """The array's response as a column, element by element."""
+    entries = []
+    for index in np.ndindex(array.shape):
+        delays = zip(index, array.spacings, angles, strict=True)
+        path = sum(n * sp.Rational(d) * sp.cos(angle) for n, d, angle in delays)
+        entries.append(sp.exp(-2 * sp.I * sp.pi * path) / sp.sqrt(array.size))
+    return sp.Matrix(entries)
+
+
+def beam_expression(pilot: BeamMeasurement, paths: int = 1) -> tuple[list[Any], list[Any]]:
+    """Return wᴴHf for each pilot, with H = Σ α a_R a_Tᴴ, and the symbols of the state.
+
+    Parameters
+    ----------
+    pilot : BeamMeasurement
+        Gives the arrays, and the weights that they now apply.
+    paths : int
+    """
+    rx, tx = pilot.rx, pilot.tx
+    names = ["a_R", "a_I"]
+    names += ["theta", "theta2"][: len(rx.shape)] + ["phi", "phi2"][: len(tx.shape)]
+    blocks = [sp.symbols(f"{name}_:{check.count('paths', paths)}", real=True) for name in names]
+    split, h = len(rx.shape), []
+    for beam in pilot._beams:
+        w, f = sp.Matrix(rx._weights(beam[:split])), sp.Matrix(tx._weights(beam[split:]))
+        total = sp.S.Zero
+        for re, im, *angles in zip(*blocks, strict=True):
+            heard = (w.H * _response(rx, angles[:split]))[0]
+            sent = (_response(tx, angles[split:]).H * f)[0]
+            total += (re + sp.I * im) * heard * sent
+        h.append(total)
+    return h, [symbol for block in blocks for symbol in block]
+
+
+def derive(pilot: BeamMeasurement, paths: int = 1) -> SymbolicMeasurement:
+    """Return sympy's counterpart of `pilot`, with its beams as they are now.
+
+    Its ``h`` and ``jacobian`` go wherever the hand-written ones do. Parameters are as for
+    `beam_expression`.
+    """
+    return SymbolicMeasurement(*beam_expression(pilot, paths), R=pilot.R)
+
+
+def power_expression(array: AntennaArray, beams: ArrayLike) -> tuple[list[Any], list[Any]]:
+    """Return floor + level·|wᴴa(θ)|² for each beam, and the symbols (level, floor, θ).
+
+    Parameters
+    ----------
+    array : ULA
+    beams : array_like, shape (beams,)
+        Pointing angles in radians.
+    """
+    level, floor, theta = sp.symbols("level floor theta", real=True)
+    gains = [(sp.Matrix(w).H * _response(array, [theta]))[0] for w in array.weights(beams)]
+    powers = [sp.re(gain) ** 2 + sp.im(gain) ** 2 for gain in gains]
+    return [floor + level * power for power in powers], [level, floor, theta]

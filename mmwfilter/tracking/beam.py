@@ -1,0 +1,266 @@
+"""The closed-loop tracker for radios that report complex pilots."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmwfilter import _checks as check
+from mmwfilter._checks import Array
+from mmwfilter.filters.table import causal_names
+from mmwfilter.models.arrays import AntennaArray
+from mmwfilter.models.process import ChannelProcess
+from mmwfilter.tracking.acquisition import Path, find_paths, fit, threshold
+from mmwfilter.tracking.gain_free import GainFreeFollower
+from mmwfilter.tracking.known_channel import KnownChannelFollower
+from mmwfilter.tracking.probing import Beams, Heard, Link
+from mmwfilter.tracking.scout import MEMORY, Scout
+from mmwfilter.tracking.slots import SlotTracker
+
+_HYSTERESIS = 1.5  # how much stronger, in power, another path must be
+_LEAD = 0.5  # a spare pilot with this share of the tracked level is looked into
+_SEARCHES = 2  # slots of search around what is known, before a full sweep
+_FIRST_WAIT, _LONGEST_WAIT = 32, 128  # slots between sweeps that find nothing
+_IDLE_PILOTS = 4  # at most, in a slot between those sweeps
+
+
+class BeamTracker(SlotTracker):
+    """Finds the strongest path, keeps the data beam on it, and finds it again after a loss.
+
+    Each slot is ``predict()``, ``beams = probe_beams()``, ``update(y)``, after which `data_beam`
+    is ready. The number of beams varies from slot to slot: a full sweep has M·N.
+
+    Parameters
+    ----------
+    rx, tx : ULA or UPA
+        Arrays of M and N elements, with their phase shifters or codebooks.
+    noise_var : float
+        Variance of a pilot's complex noise, in the units of |y|².
+    probes : int, optional
+        Pilots in a slot of ordinary tracking. The default is 7 for two ULAs: two per axis and
+        three to spare. With `channel` it is one per axis and one more.
+    filter : {"ekf", "ukf", "lms", "nlms", "particle"}
+    channel : ChannelProcess, optional
+        The channel's law, if its gain turns slowly. Without it, the gain is unknown in every slot
+        and the angles carry rates.
+    x0 : array_like, optional
+        A start ``[Re α, Im α, AoA, AoD]`` in radians, which spares the first sweep.
+    P0 : array_like, optional
+        Its covariance.
+    **options
+        For the filter, as in `make_filter`.
+
+    Attributes
+    ----------
+    state : {"acquiring", "tracking", "lost"}
+    pilots_spent : int
+        Pilots asked for so far, missed ones included.
+    """
+
+    def __init__(
+        self,
+        rx: AntennaArray,
+        tx: AntennaArray,
+        noise_var: float,
+        *,
+        probes: int | None = None,
+        filter: str = "ekf",
+        channel: ChannelProcess | None = None,
+        x0: ArrayLike | None = None,
+        P0: ArrayLike | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__()
+        link = self._link = Link(rx, tx)
+        self._scale = check.positive("noise_var", noise_var) ** 0.5
+        if probes is not None:
+            check.count("probes", probes, high=1024)
+        check.choice("closed-loop filter", filter, causal_names())
+        self._follower = (
+            GainFreeFollower(link, probes, filter, options)
+            if channel is None
+            else KnownChannelFollower(link, probes, filter, options, channel, noise_var)
+        )
+        self._scout, self._cross = Scout(link), link.pairs(0.5)
+        self._lead: Array | None = None  # a direction to look into
+        self._guess: Array | None = None  # where to point while there is no track
+        self._searches, self._wait, self._backoff = 0, 0, _FIRST_WAIT
+        self._age, self._held, self._held_level = 0, self._follower.u, 0.0
+        if x0 is not None:
+            self._follower.start(x0, P0)
+            self.state, self._held = "tracking", self._follower.u
+        elif P0 is not None:
+            raise ValueError("P0 is the covariance of x0, so give x0 too")
+
+    def probe_beams(self) -> Beams:
+        """Return the beam pairs to sound in this slot."""
+        return self._probe()
+
+    def update(self, y: ArrayLike | None) -> None:
+        """Close the slot with what the radio heard.
+
+        Parameters
+        ----------
+        y : array_like of complex, shape (pilots,), or None
+            ``y[p] = w[p]ᴴ H f[p] + noise``, phase-coherent within the slot. None, as the whole or
+            as an entry, is a missed pilot; so is a masked entry.
+        """
+        self._close("y", y, complex)
+
+    @property
+    def data_beam(self) -> Beams:
+        """The beam pair for data: ``w`` of shape (M,) and ``f`` of shape (N,)."""
+        return self._link.beams(self._link.visible(self._direction))
+
+    @property
+    def aoa(self) -> Any:
+        """The tracked path's angle of arrival in radians; two angles for a UPA."""
+        return self._link.angles(self._direction.clip(-1, 1))[0]
+
+    @property
+    def aod(self) -> Any:
+        """The tracked path's angle of departure in radians; two angles for a UPA."""
+        return self._link.angles(self._direction.clip(-1, 1))[1]
+
+    @property
+    def uncertainty(self) -> tuple[Any, Any]:
+        """Standard deviations of `aoa` and `aod` in radians, up to π/2; that, if not tracking."""
+        spread = self._follower.spread() if self.state == "tracking" else np.inf
+        u = self._direction.clip(-1, 1)
+        spread = np.where(self._link.width > 0, spread, np.inf)
+        low, high = (self._link.angles((u + s).clip(-1, 1)) for s in (spread, -spread))
+        return (high[0] - low[0]) / 2, (high[1] - low[1]) / 2
+
+    @property
+    def x(self) -> Array:
+        """The filter's estimate as ``[Re α, Im α, AoA, AoD]``; stale unless tracking."""
+        return self._follower.state(self._scale)
+
+    @property
+    def _direction(self) -> Array:
+        return self._follower.u if self._guess is None else self._guess
+
+    def _advance(self) -> None:
+        self._age += 1
+        if self.state == "tracking":
+            self._follower.predict()
+        elif not self._searches:
+            self._wait -= 1
+
+    def _plan(self) -> tuple[Beams, int]:
+        """Choose the slot's directions, and the method that will hear them."""
+        link, follower, scout = self._link, self._follower, self._scout
+        if self.state == "tracking":
+            parts = [follower.aim()]
+            self._own, self._listener = len(parts[0]), self._track
+            if self._lead is not None:
+                parts.append(self._lead + self._cross)
+            elif follower.probes > self._own:
+                parts.append(scout.take(follower.probes - self._own, follower.level))
+        elif self._searches == _SEARCHES:
+            parts = [self._held + self._cross, link.fan(self._held, 0), link.fan(self._held, 1)]
+            parts += [path.u + self._cross for path in scout.known]
+            self._listener = self._search
+        elif self._searches:
+            parts = [link.fan(self._held, 0), link.fan(self._held, 1)]
+            parts += [fan for path in scout.known[:2] for fan in scout.fans(path, always=True)]
+            self._listener = self._search
+        elif self._lead is not None:
+            parts, self._listener = [self._lead + self._cross, self._lead[None]], self._confirm
+        elif self._wait <= 0:
+            parts, self._listener = [link.grid], self._sweep
+        else:
+            parts, self._listener = [scout.take(min(follower.probes, _IDLE_PILOTS), 0)], self._idle
+        self._cosines = link.visible(np.concatenate(parts))
+        return link.beams(self._cosines), len(self._cosines)
+
+    def _hear(self, y: Array, present: Array | None) -> None:
+        cosines = self._cosines if present is None else self._cosines[present]
+        if abs(y).max() > 1e30 * self._scale:
+            raise ValueError("y is over 600 dB above noise_var; they must be in the same units")
+        if present is not None and self.state == "tracking":
+            self._own = int(present[: self._own].sum())
+        self._listener(self._link.heard(y / self._scale, cosines))
+
+    def _track(self, heard: Heard) -> None:
+        link, follower = self._link, self._follower
+        level = follower.level
+        if self._own and not follower.update(heard.take(slice(self._own))):
+            self.state, self._searches, self._lead = "lost", _SEARCHES, None
+            self._guess, self._held_level = follower.u, level
+            return
+        self._scout.travel += abs(link.offset(follower.u, self._held)).round(1)
+        self._held, self._age = follower.u, 0
+        lead, self._lead = self._lead, None
+        if self._own == len(heard.y):
+            return
+        spare = heard.take(slice(self._own, None))
+        if lead is None and np.vdot(spare.y, spare.y).real < _LEAD * follower.level:
+            return
+        spare = spare._replace(y=spare.y - follower.gain * link.gains(follower.u, spare))
+        if lead is None:
+            powers = abs(spare.y) ** 2
+            u, power = spare.cosines[powers.argmax()], powers.max()
+            known = self._scout.recall(u)
+            needed = max(threshold(1), follower.level * (1.0 if known else _LEAD))
+            if power < needed or abs(link.offset(u, follower.u)).max() < 1:
+                return
+            if power < 2 * _HYSTERESIS * max(follower.level, threshold(1)):
+                self._lead = u
+                return
+            path = Path(u, spare.y[powers.argmax()], power)  # plainly stronger: go at once
+        else:
+            path = fit(link, spare, lead, link.width, 1.0 + follower.level)
+        if path.energy < threshold(4) or abs(link.offset(path.u, follower.u)).max() < 1:
+            return
+        if path.level > _HYSTERESIS * max(follower.level, abs(follower.gain) ** 2):
+            self._scout.remember(follower.u, follower.level)
+            self._lock([path], None)
+        else:
+            self._scout.remember(path.u, path.level)
+
+    def _lock(self, paths: list[Path], rate: Array | None) -> None:
+        for path in paths[:0:-1]:
+            self._scout.remember(path.u, path.level)
+        self._scout.forget(paths[0].u)
+        self._follower.seed(paths, rate)
+        self.state, self._held, self._age = "tracking", self._follower.u, 0
+        self._guess, self._lead, self._searches = None, None, 0
+
+    def _search(self, heard: Heard) -> None:
+        """After a loss: the same path moved, or one that was known, if either is as it was."""
+        paths = find_paths(self._link, heard, MEMORY)
+        best, self._searches = paths[0], self._searches - 1
+        clear = best.energy > threshold(len(heard.y))
+        moved = self._link.offset(best.u, self._held)
+        same = min(abs(moved[end]).max() for end in self._link.ends) < 1
+        if clear and same and best.level > self._held_level / 4:
+            self._scout.travel += abs(moved)
+            plausible = abs(moved).max() < 3 * self._age
+            return self._lock(paths, moved / self._age if plausible else None)
+        if clear:
+            self._guess = best.u
+        levels = [path.level for path in self._scout.known if path.level < 4 * best.level]
+        accept = clear and not same and bool(levels)
+        if accept or not self._searches:
+            self._scout.remember(self._held, self._held_level)
+            self._wait = 0
+        if accept:
+            self._lock(paths, None)
+
+    def _sweep(self, heard: Heard) -> None:
+        paths = find_paths(self._link, heard, MEMORY)
+        if paths[0].energy > threshold(len(heard.y)):
+            self._backoff = _FIRST_WAIT
+            return self._lock(paths, None)
+        self._guess, self._wait = paths[0].u, self._backoff
+        self._backoff = min(2 * self._backoff, _LONGEST_WAIT)
+
+    def _idle(self, heard: Heard) -> None:
+        if abs(heard.y).max() ** 2 > threshold(1):
+            self._lead = self._guess = heard.cosines[abs(heard.y).argmax()]
+
+    def _confirm(self, heard: Heard) -> None:
+        paths, self._lead = find_paths(self._link, heard, 1), None
+        if paths[0].energy > threshold(len(heard.y)):
+            self._lock(paths, None)

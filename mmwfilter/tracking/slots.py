@@ -1,0 +1,72 @@
+"""The order of calls within a slot, which both trackers keep."""
+
+from typing import Any
+
+import numpy as np
+
+from mmwfilter import _checks as check
+from mmwfilter._checks import Array
+
+
+class SlotTracker:
+    """A slot is ``predict()``, ``probe_beams()``, ``update(...)``.
+
+    A subclass supplies ``_advance()``, ``_plan()``, which returns the request and its length, and
+    ``_hear(values, heard)``, where `heard` is a mask, or None if nothing was missed.
+
+    Attributes
+    ----------
+    state : {"acquiring", "tracking", "lost"}
+    pilots_spent : int
+        Pilots asked for so far, missed ones included.
+    """
+
+    _advance: Any
+    _plan: Any
+    _hear: Any
+
+    def __init__(self) -> None:
+        self.state, self.pilots_spent = "acquiring", 0
+        self._open, self._request, self._asked = False, None, 0
+
+    def predict(self) -> None:
+        """Open the next slot."""
+        if self._open:
+            raise RuntimeError(
+                "predict was called twice; end the slot with update, or update(None)"
+            )
+        self._advance()
+        self._open = True
+
+    def _probe(self) -> Any:
+        if not self._open:
+            raise RuntimeError("call predict before probe_beams")
+        if self._request is None:
+            self._request, self._asked = self._plan()
+        return self._request
+
+    def _close(self, name: str, given: Any, dtype: type, low: float | None = None) -> None:
+        if not self._open or (self._request is None and given is not None):
+            raise RuntimeError("call predict and probe_beams before update")
+        if given is not None:
+            values, heard = self._checked(name, given, dtype)
+            if low is not None and values.size and values.min() < low:
+                raise ValueError(f"{name} must be linear, not in dB, but holds {values.min():g}")
+            if values.size:
+                self._hear(values, heard)
+        self.pilots_spent += self._asked
+        self._open, self._request, self._asked = False, None, 0
+
+    def _checked(self, name: str, given: Any, dtype: type) -> tuple[Array, Array | None]:
+        values, heard = np.asarray(given), None
+        if values.size != self._asked or values.size not in (1, *values.shape):
+            raise ValueError(
+                f"{name} must have {self._asked} values, one for each beam that probe_beams "
+                f"asked for in this slot; got shape {values.shape}"
+            )
+        if isinstance(given, np.ma.MaskedArray):
+            heard = ~np.ma.getmaskarray(given).ravel()
+        elif values.dtype == object:
+            heard = np.array([value is not None for value in values.flat])
+        values = values.ravel() if heard is None else np.array(values.ravel()[heard].tolist())
+        return check.finite(name, values, dtype=dtype), heard
