@@ -10,7 +10,9 @@ from mmwfilter.filters.lms import LMSFilter
 from mmwfilter.filters.nlms import NLMSFilter
 from mmwfilter.filters.table import make_filter
 from mmwfilter.filters.trials import filter_trials
+from mmwfilter.io.log import read_log, write_log
 from mmwfilter.io.results import load_study, save_study
+from mmwfilter.io.sweeps import read_patterns, read_sweeps
 from mmwfilter.io.trace import read_trace
 from mmwfilter.models.arrays import ULA, UPA
 from mmwfilter.models.conventions import (
@@ -19,18 +21,86 @@ from mmwfilter.models.conventions import (
     to_sionna,
     to_zenith_azimuth,
 )
+from mmwfilter.models.log import PilotLog
 from mmwfilter.models.measurement import BeamMeasurement, channel_matrix
+from mmwfilter.models.power import PowerMeasurement
 from mmwfilter.models.process import ChannelProcess, LinearProcess
 from mmwfilter.models.scene import street_scene
 from mmwfilter.models.statespace import StateSpaceModel
 from mmwfilter.models.trace import Trace
 from mmwfilter.study.bound import cramer_rao_bound
+from mmwfilter.study.estimate import estimate, summarise_estimate, write_estimates
 from mmwfilter.study.execute import dask_executor
 from mmwfilter.study.link import summarise_track, track
 from mmwfilter.study.montecarlo import monte_carlo, summarise, sweep
 from mmwfilter.study.paper import paper_studies
 from mmwfilter.study.plots import plot_study
-from mmwfilter.study.scenario import Scenario
+from mmwfilter.study.replay import replay, summarise_replay
+from mmwfilter.study.run_plots import plot_estimate, plot_replay, plot_track
+from mmwfilter.study.scenario import Scenario, simulate_log
 from mmwfilter.study.trace_scenario import TraceScenario
 from mmwfilter.study.tuning import tune_lms
 from mmwfilter.tracking.beam import BeamTracker
+from mmwfilter.tracking.codebook import CodebookTracker
+
+__all__ = [
+    # The paper's core
+    "ULA",
+    "ChannelProcess",
+    "BeamMeasurement",
+    "StateSpaceModel",
+    "channel_matrix",
+    "LMSFilter",
+    "BiLMSFilter",
+    "make_filter",
+    "filter_trials",
+    # More models and filters
+    "UPA",
+    "LinearProcess",
+    "PowerMeasurement",
+    "NLMSFilter",
+    "from_zenith_azimuth",
+    "to_zenith_azimuth",
+    "to_sionna",
+    "to_matlab",
+    # Closed loop
+    "BeamTracker",
+    "CodebookTracker",
+    # Data
+    "Trace",
+    "street_scene",
+    "read_trace",
+    "PilotLog",
+    "read_log",
+    "write_log",
+    "read_sweeps",
+    "read_patterns",
+    # Studies
+    "Scenario",
+    "TraceScenario",
+    "monte_carlo",
+    "sweep",
+    "summarise",
+    "plot_study",
+    "save_study",
+    "load_study",
+    "paper_studies",
+    "cramer_rao_bound",
+    "tune_lms",
+    "dask_executor",
+    # Single runs
+    "track",
+    "summarise_track",
+    "plot_track",
+    "simulate_log",
+    "estimate",
+    "summarise_estimate",
+    "plot_estimate",
+    "write_estimates",
+    "replay",
+    "summarise_replay",
+    "plot_replay",
+    # Errors
+    "DivergenceError",
+    "FormatError",
+]

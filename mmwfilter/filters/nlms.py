@@ -10,7 +10,7 @@ from mmwfilter.filters.run import Run
 from mmwfilter.models.process import ChannelProcess, LinearProcess
 
 # The default 2μ, in steps of process noise: how far a gain and an angle are taken to have strayed.
-_MEMORY = (10.0, 10.0)
+_MEMORY = (10.0, 1.0)
 
 
 class NLMSFilter(LMSFilter):

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
+_SUFFIXES = {"rad": "_rad", "rad^2": "_rad2"}
+
 
 def save_study(study: "Dataset", path: str | Path) -> None:
     """Write a study with its parameters, seed and format version.
@@ -20,7 +22,7 @@ def save_study(study: "Dataset", path: str | Path) -> None:
     Parameters
     ----------
     study : xarray.Dataset
-        From `monte_carlo` or `sweep`.
+        From `monte_carlo` or `sweep`; or from `track`, `estimate` or `replay`.
     path : str or path
         ``.nc`` gives NetCDF, which `load_study` reads back whole. ``.csv`` gives a tidy table
         with one row per filter, step and swept value. The file is replaced only once complete.
@@ -31,9 +33,8 @@ def save_study(study: "Dataset", path: str | Path) -> None:
             study.assign_attrs(format_version=FORMAT_VERSION).to_netcdf(temporary, engine="scipy")
     elif suffix == ".csv":
         frame = study.to_dataframe().reset_index()
-        squared = {name for name in study.data_vars if study[name].attrs.get("units") == "rad^2"}
-        names = {name: f"{name}_rad2" if name in squared else name for name in frame}
-        write_table(path, {label: frame[name].to_numpy() for name, label in names.items()})
+        units = {name: _SUFFIXES.get(study[name].attrs.get("units", ""), "") for name in frame}
+        write_table(path, {name + unit: frame[name].to_numpy() for name, unit in units.items()})
     else:
         raise ValueError(f"cannot tell the format of {path}; end the name with .nc or .csv")
 
@@ -51,6 +52,6 @@ def load_study(path: str | Path) -> "Dataset":
         version = int(study.attrs.get("format_version", 0))
     if version > FORMAT_VERSION:
         raise FormatError(f"{file}: format version {version} needs a newer mmwfilter")
-    if version < 1 or "filter" not in study.dims:
+    if version < 1:
         raise FormatError(f"{file}: this NetCDF file is not an mmwfilter study")
     return study

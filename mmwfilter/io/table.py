@@ -216,3 +216,8 @@ def write_table(path: str | Path, columns: Mapping[str, Array]) -> None:
             for start in range(0, len(next(iter(columns.values()))), 65_536):
                 parts = (column[start : start + 65_536].tolist() for column in columns.values())
                 writer.writerows(zip(*(map(_as_text, part) for part in parts), strict=True))
+
+
+def plain_name(name: str) -> str:
+    """Return a column's name with case, spaces and punctuation taken out."""
+    return re.sub(r"[\W_]+", "", name.lower().replace("°", "deg"))

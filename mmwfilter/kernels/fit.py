@@ -14,12 +14,19 @@ _POINTS = 32
 
 @kernel
 def fit_path(
-    y: Array, axes: Array, beams: Array, weights: Array, u: Array, reach: Array, level: float
+    y: Array,
+    axes: Array,
+    beams: Array,
+    weights: Array,
+    u: Array,
+    reach: Array,
+    usual: Array,
+    level: float,
 ) -> tuple[complex, float]:
     """Move the cosines `u` to the most probable path within ±`reach`; `y` has unit noise.
 
     The gain's prior is CN(0, level), which keeps a side lobe from explaining the pilots with a
-    huge gain. The angles' prior is normal around the given `u`, with `reach` at two deviations.
+    huge gain. An angle's prior is heavy-tailed around the given `u`, with the scale `usual`.
     The search takes one axis at a time, coarsely and then finely. It returns the path's gain and
     the energy that the path explains.
     """
@@ -49,7 +56,8 @@ def fit_path(
             for b in range(_POINTS):
                 norm = sums[2, b] + 1.0 / level
                 explained = (sums[0, b] ** 2 + sums[1, b] ** 2) / norm
-                score = explained - np.log(norm) - 2.0 * ((us[a, b] - start[a]) / reach[a]) ** 2
+                surprise = 1.0 + ((us[a, b] - start[a]) / usual[a]) ** 2
+                score = explained - np.log(norm * surprise * surprise)
                 if score > best:
                     best, u[a], energy = score, us[a, b], explained
                     gain = complex(sums[0, b], sums[1, b]) / norm

@@ -89,7 +89,7 @@ def track(
     Returns
     -------
     xarray.Dataset
-        By method and slot, ``snr_db`` and ``pilots``. By slot, ``ideal_snr_db`` and the tracker's
+        By scheme and slot, ``snr_db`` and ``pilots``. By slot, ``ideal_snr_db`` and the tracker's
         ``state``. By slot and axis, the tracker's ``angle`` and the ``ideal_angle``, in radians.
         `summarise_track` gives the scores.
     """
@@ -147,14 +147,14 @@ def track(
     setting = {"rx": repr(link.rx), "tx": repr(link.tx), "snr_db": snr_db, "noise_var": noise_var}
     return Dataset(
         {
-            "snr_db": (("method", "slot"), decibels(power)),
-            "pilots": (("method", "slot"), pilots),
+            "snr_db": (("scheme", "slot"), decibels(power)),
+            "pilots": (("scheme", "slot"), pilots),
             "ideal_snr_db": ("slot", decibels(ideal)),
             "state": ("slot", status),
             "angle": (("slot", "axis"), angle, {"units": "rad"}),
             "ideal_angle": (("slot", "axis"), np.arccos(ideal_u), {"units": "rad"}),
         },
-        {"method": list(METHODS), "slot": np.arange(slots), "axis": axes},
+        {"scheme": list(METHODS), "slot": np.arange(slots), "axis": axes},
         {"parameters": json.dumps(setting | options, default=repr)},
     )
 
@@ -184,8 +184,8 @@ def summarise_track(run: "Dataset") -> dict[str, Any]:
     """
     usable = run["ideal_snr_db"].values >= USABLE_DB
     methods = {}
-    for name in run["method"].values.tolist():
-        row = run.sel(method=name)
+    for name in run["scheme"].values.tolist():
+        row = run.sel(scheme=name)
         loss = (row["ideal_snr_db"] - row["snr_db"]).values
         edges = np.flatnonzero(np.diff(usable & (loss > 3), prepend=False, append=False))
         outages = np.diff(edges)[::2]

@@ -30,6 +30,11 @@ def swept_dimension(study: "Dataset") -> str | None:
     return next((str(dim) for dim in study.dims if dim not in ("filter", "step")), None)
 
 
+def caption(dim: str, value: Any) -> str:
+    """Return a few words for one value of a sweep."""
+    return _CAPTIONS.get(dim, dim + " = {}").format(value)
+
+
 def plot_study(study: "Dataset", metric: str = "aoa", *, by_step: bool = False) -> "Figure":
     """Plot errors with their 95% intervals, causal filters apart from smoothers.
 
@@ -61,8 +66,9 @@ def plot_study(study: "Dataset", metric: str = "aoa", *, by_step: bool = False) 
         for row, kind in zip(axes, kinds, strict=True):
             for index, (ax, value) in enumerate(zip(row, values, strict=True)):
                 _panel(ax, study.isel({dim: index}), kind, metric, "step")
-                caption = _CAPTIONS.get(dim, dim + " = {}").format(value)
-                ax.set_title(f"{_KINDS[kind].split(' (')[0]}, {caption}", parse_math=False)
+                ax.set_title(
+                    f"{_KINDS[kind].split(' (')[0]}, {caption(dim, value)}", parse_math=False
+                )
             legend(row[0])
     for ax in axes[:, 0]:
         ax.set_ylabel(_LABELS[metric])

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmwfilter import _checks as check
-from mmwfilter._checks import Array
+from mmwfilter._checks import Array, Seed
 from mmwfilter.filters.particle import PARTICLES
 from mmwfilter.filters.table import FILTERS
 from mmwfilter.models.arrays import ULA
+from mmwfilter.models.log import PilotLog
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.process import ChannelProcess
 from mmwfilter.models.statespace import StateSpaceModel
+from mmwfilter.tracking.probing import Link
 
 HALF_DEGREE = np.pi / 360
 
@@ -145,3 +147,19 @@ class Scenario(Setting):
         model = self._model(self.beam, self.beam)
         xs, zs = model.simulate(self._first_states(trials, rng), self.steps, rng)
         yield self._batch(model, xs, np.array([xs[:, 0], xs[:, -1]]), zs, rng)
+
+
+def simulate_log(scenario: Scenario | None = None, seed: Seed = 0) -> PilotLog:
+    """Simulate one trial as a log, with three fixed beam pairs a slot around the scenario's beam.
+
+    Parameters
+    ----------
+    scenario : Scenario, optional
+    seed : int or numpy.random.Generator
+    """
+    setting, rng = scenario or Scenario(), check.generator(seed)
+    model: Any = setting._model(setting.beam, setting.beam)
+    link = Link(model.measurement.rx, model.measurement.tx)
+    model.measurement.steer(*link.angles(link.visible(np.cos(setting.beam) + link.simplex(0.5))))
+    xs, zs = model.simulate(setting._first_states(1, rng)[0], setting.steps, rng)
+    return PilotLog.from_run(model, zs, xs)

@@ -30,10 +30,20 @@ def threshold(pilots: int) -> float:
     return math.log(pilots) + 8.0
 
 
-def fit(link: Link, heard: Heard, start: Array, reach: Array, level: float) -> Path:
-    """Return the most probable path within `reach` of `start`, for a gain of about `level`."""
+def fit(
+    link: Link,
+    heard: Heard,
+    start: Array,
+    level: float,
+    reach: Array | None = None,
+    usual: Array | None = None,
+) -> Path:
+    """Return the most probable path near `start`; `reach` and `usual` default to a beam width."""
     u = start.copy()
-    return Path(u, *fit_path(heard.y, link.axes, heard.cosines, heard.weights, u, reach, level))
+    reach, usual = link.width if reach is None else reach, link.width if usual is None else usual
+    return Path(
+        u, *fit_path(heard.y, link.axes, heard.cosines, heard.weights, u, reach, usual, level)
+    )
 
 
 def find_paths(link: Link, heard: Heard, most: int) -> list[Path]:
@@ -47,7 +57,7 @@ def find_paths(link: Link, heard: Heard, most: int) -> list[Path]:
         start = heard.cosines[powers.argmax()]
         distance = np.linalg.norm(link.offset(heard.cosines, start), axis=1)
         near = heard.take(distance.argsort(kind="stable")[:_NEAREST])
-        path = fit(link, near, start, link.width, 1.0 + 2.0 * powers.max())
+        path = fit(link, near, start, 1.0 + 2.0 * powers.max())
         if paths and path.energy < threshold(len(powers)):
             break
         if all(abs(link.offset(path.u, other.u)).max() > 1 for other in paths):

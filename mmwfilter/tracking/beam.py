@@ -19,9 +19,10 @@ from mmwfilter.tracking.slots import SlotTracker
 
 _HYSTERESIS = 1.5  # how much stronger, in power, another path must be
 _LEAD = 0.5  # a spare pilot with this share of the tracked level is looked into
-_SEARCHES = 2  # slots of search around what is known, before a full sweep
-_FIRST_WAIT, _LONGEST_WAIT = 32, 128  # slots between sweeps that find nothing
-_IDLE_PILOTS = 4  # at most, in a slot between those sweeps
+_REGAIN = 0.15  # after a loss, a path with this share of a known level spares the full sweep
+_FIRST_WAIT, _LONGEST_WAIT = 32, 64  # slots between sweeps that find nothing
+_SPARE_PILOTS, _KEEN_PILOTS = 3, 8  # in an ordinary slot, and while a stronger path is missed
+_IDLE_PILOTS = 3  # at most, in a slot between those sweeps
 
 
 class BeamTracker(SlotTracker):
@@ -37,8 +38,8 @@ class BeamTracker(SlotTracker):
     noise_var : float
         Variance of a pilot's complex noise, in the units of |y|².
     probes : int, optional
-        Pilots in a slot of ordinary tracking. The default is 7 for two ULAs: two per axis and
-        three to spare. With `channel` it is one per axis and one more.
+        Pilots in each slot while tracking. By default it varies: two per axis and three that look
+        for other paths, and more for a while after a fast turn or the loss of a stronger path.
     filter : {"ekf", "ukf", "lms", "nlms", "particle"}
     channel : ChannelProcess, optional
         The channel's law, if its gain turns slowly. Without it, the gain is unknown in every slot
@@ -73,8 +74,7 @@ class BeamTracker(SlotTracker):
         super().__init__()
         link = self._link = Link(rx, tx)
         self._scale = check.positive("noise_var", noise_var) ** 0.5
-        if probes is not None:
-            check.count("probes", probes, high=1024)
+        self._probes = None if probes is None else check.count("probes", probes, high=1024)
         check.choice("closed-loop filter", filter, causal_names())
         self._follower = (
             GainFreeFollower(link, probes, filter, options)
@@ -84,7 +84,7 @@ class BeamTracker(SlotTracker):
         self._scout, self._cross = Scout(link), link.pairs(0.5)
         self._lead: Array | None = None  # a direction to look into
         self._guess: Array | None = None  # where to point while there is no track
-        self._searches, self._wait, self._backoff = 0, 0, _FIRST_WAIT
+        self._searching, self._wait, self._backoff = False, 0, _FIRST_WAIT
         self._age, self._held, self._held_level = 0, self._follower.u, 0.0
         if x0 is not None:
             self._follower.start(x0, P0)
@@ -142,9 +142,10 @@ class BeamTracker(SlotTracker):
 
     def _advance(self) -> None:
         self._age += 1
+        self._scout.slot += 1
         if self.state == "tracking":
             self._follower.predict()
-        elif not self._searches:
+        else:
             self._wait -= 1
 
     def _plan(self) -> tuple[Beams, int]:
@@ -153,26 +154,38 @@ class BeamTracker(SlotTracker):
         if self.state == "tracking":
             parts = [follower.aim()]
             self._own, self._listener = len(parts[0]), self._track
-            if self._lead is not None:
-                parts.append(self._lead + self._cross)
-            elif follower.probes > self._own:
-                parts.append(scout.take(follower.probes - self._own, follower.level))
-        elif self._searches == _SEARCHES:
+            if spare := self._spare():
+                if self._lead is None:
+                    parts.append(scout.take(spare, follower.level))
+                elif spare < len(self._cross):
+                    parts.append(np.tile(self._lead, (spare, 1)))
+                else:
+                    parts.append(self._lead + np.resize(self._cross, (spare, len(link.width))))
+        elif self._searching:
             parts = [self._held + self._cross, link.fan(self._held, 0), link.fan(self._held, 1)]
-            parts += [path.u + self._cross for path in scout.known]
-            self._listener = self._search
-        elif self._searches:
-            parts = [link.fan(self._held, 0), link.fan(self._held, 1)]
-            parts += [fan for path in scout.known[:2] for fan in scout.fans(path, always=True)]
+            for path in scout.known:
+                fans = [link.fan(path.u, end) for end in scout.turned(path)]
+                parts += fans if len(fans) == 1 else [path.u + self._cross]
             self._listener = self._search
         elif self._lead is not None:
             parts, self._listener = [self._lead + self._cross, self._lead[None]], self._confirm
         elif self._wait <= 0:
             parts, self._listener = [link.grid], self._sweep
         else:
-            parts, self._listener = [scout.take(min(follower.probes, _IDLE_PILOTS), 0)], self._idle
+            parts, self._listener = (
+                [scout.take(min(self._probes or _IDLE_PILOTS, _IDLE_PILOTS), 0)],
+                self._idle,
+            )
         self._cosines = link.visible(np.concatenate(parts))
         return link.beams(self._cosines), len(self._cosines)
+
+    def _spare(self) -> int:
+        """The pilots of this slot that look beyond the tracked path."""
+        if self._probes is not None:
+            return self._probes - self._own
+        if self._lead is not None:
+            return len(self._cross)
+        return _KEEN_PILOTS if self._scout.keen(self._follower.level) else _SPARE_PILOTS
 
     def _hear(self, y: Array, present: Array | None) -> None:
         cosines = self._cosines if present is None else self._cosines[present]
@@ -186,10 +199,11 @@ class BeamTracker(SlotTracker):
         link, follower = self._link, self._follower
         level = follower.level
         if self._own and not follower.update(heard.take(slice(self._own))):
-            self.state, self._searches, self._lead = "lost", _SEARCHES, None
-            self._guess, self._held_level = follower.u, level
+            self.state, self._searching, self._lead = "lost", True, None
+            other = self._scout.fallback(2 * abs(follower.gain) ** 2)
+            self._guess, self._held_level = follower.u if other is None else other, level
             return
-        self._scout.travel += abs(link.offset(follower.u, self._held)).round(1)
+        self._scout.follow(link.offset(follower.u, self._held))
         self._held, self._age = follower.u, 0
         lead, self._lead = self._lead, None
         if self._own == len(heard.y):
@@ -210,7 +224,7 @@ class BeamTracker(SlotTracker):
                 return
             path = Path(u, spare.y[powers.argmax()], power)  # plainly stronger: go at once
         else:
-            path = fit(link, spare, lead, link.width, 1.0 + follower.level)
+            path = fit(link, spare, lead, 1.0 + follower.level)
         if path.energy < threshold(4) or abs(link.offset(path.u, follower.u)).max() < 1:
             return
         if path.level > _HYSTERESIS * max(follower.level, abs(follower.gain) ** 2):
@@ -220,33 +234,32 @@ class BeamTracker(SlotTracker):
             self._scout.remember(path.u, path.level)
 
     def _lock(self, paths: list[Path], rate: Array | None) -> None:
-        for path in paths[:0:-1]:
-            self._scout.remember(path.u, path.level)
         self._scout.forget(paths[0].u)
+        for path in paths[:0:-1]:
+            if path.level > threshold(1):  # or it is only a side lobe's leftover
+                self._scout.remember(path.u, path.level)
         self._follower.seed(paths, rate)
         self.state, self._held, self._age = "tracking", self._follower.u, 0
-        self._guess, self._lead, self._searches = None, None, 0
+        self._guess, self._lead = None, None
 
     def _search(self, heard: Heard) -> None:
-        """After a loss: the same path moved, or one that was known, if either is as it was."""
-        paths = find_paths(self._link, heard, MEMORY)
-        best, self._searches = paths[0], self._searches - 1
-        clear = best.energy > threshold(len(heard.y))
-        moved = self._link.offset(best.u, self._held)
-        same = min(abs(moved[end]).max() for end in self._link.ends) < 1
-        if clear and same and best.level > self._held_level / 4:
-            self._scout.travel += abs(moved)
-            plausible = abs(moved).max() < 3 * self._age
-            return self._lock(paths, moved / self._age if plausible else None)
-        if clear:
-            self._guess = best.u
-        levels = [path.level for path in self._scout.known if path.level < 4 * best.level]
-        accept = clear and not same and bool(levels)
-        if accept or not self._searches:
-            self._scout.remember(self._held, self._held_level)
-            self._wait = 0
-        if accept:
+        """After a loss, take up the same path, moved, or one that was known. Or else sweep."""
+        link, scout = self._link, self._scout
+        paths = find_paths(link, heard, MEMORY)
+        best, self._searching, self._wait = paths[0], False, 0
+        moved = link.offset(best.u, self._held)
+        same = min(abs(moved[end]).max() for end in link.ends) < 1 and not scout.recall(best.u)
+        as_good = any(best.level > _REGAIN * path.level for path in scout.known)
+        scout.remember(self._held, self._held_level, silent=True)
+        if best.energy < threshold(len(heard.y)):
+            return
+        if same and best.level > _REGAIN * self._held_level:
+            scout.follow(moved)
+            self._lock(paths, moved / self._age if abs(moved).max() < 3 * self._age else None)
+        elif as_good:
             self._lock(paths, None)
+        else:
+            self._guess = best.u
 
     def _sweep(self, heard: Heard) -> None:
         paths = find_paths(self._link, heard, MEMORY)

@@ -19,9 +19,11 @@ _JITTER, _ACCELERATION, _DAMPING = 0.03, 0.05, 0.95
 _SEED_SPREAD = 0.15  # of a newly found position and rate
 _JUMP = 0.35  # a fit this far from the prediction is beyond the filter's linear range
 _AUDIBLE = 6.0  # energy, in units of the noise, at which a slot's fit is believed
-_FADE = 0.25  # a level this far below its average is a loss
-_SMOOTHING = 0.2
-_ALERT = 4  # slots of wider probing along an axis, after a jump
+_FADE = 0.15  # a level this far below its average is a loss
+_SMOOTHING = 0.2  # of the averages of level and clutter
+_CLUTTER = 0.05  # the most, as a share of the level, that other paths are taken to add as noise
+_USUAL = 0.2  # error of a prediction
+_ALERT = 6  # slots of wider probing along an axis, after a jump
 _LMS_STEPS = (0.08, 0.04)  # for position and rate: together they correct 80% of an error
 
 
@@ -76,7 +78,7 @@ class GainFreeFollower:
 
     def __init__(self, link: Link, probes: int | None, name: str, options: dict[str, Any]) -> None:
         n = len(link.live)
-        self.link, self.probes = link, 2 * n + 3 if probes is None else probes
+        self.link, self.probes = link, 4 * n if probes is None else probes
         repeats = max(1, self.probes // (4 * n))
         enough = self.probes >= 2 * n
         self._core = np.tile(link.pairs(0.5), (repeats, 1)) if enough else link.simplex(0.5)
@@ -89,7 +91,7 @@ class GainFreeFollower:
         self.filter = make_filter(name, model, np.zeros(2 * n), _SEED_SPREAD**2, **options)
         self._to_cosines = self._measurement._to_cosines
         self.u, self.level, self.gain = np.zeros(len(link.width)), 0.0, 0j
-        self._last, self._slot, self._quiet = self.u, 0, 0
+        self._last, self._moved, self._noise, self._slot, self._quiet = self.u, self.u, 1.0, 0, 0
         self._alert = np.zeros(len(link.width), int)  # the slot until which an axis is on alert
         self._alert_until, self._pool = 0, link.heard(np.empty(0, complex), link.grid[:0])
 
@@ -115,7 +117,7 @@ class GainFreeFollower:
         # The position now is known to _SEED_SPREAD, whatever the error of the rate.
         self.filter.P = np.kron([[2, -1], [-1, 1]], np.eye(len(link.live))) * _SEED_SPREAD**2
         self.level, self.gain, self._quiet = path.level, path.gain, 0
-        self._pool = self._pool.take(slice(0))
+        self._pool, self._moved = self._pool.take(slice(0)), speed
         self._watch(abs(speed) > _JUMP)
         self._locate()
 
@@ -140,13 +142,18 @@ class GainFreeFollower:
 
     def aim(self) -> Array:
         """Return this slot's directions around the path."""
-        offsets, self._reach = self._core, 1.5 * self.link.width
+        offsets, self._reach, self._usual = (
+            self._core,
+            1.5 * self.link.width,
+            _USUAL * self.link.width,
+        )
         if self.probes < len(offsets):
             offsets = offsets[(self._slot * self.probes + np.arange(self.probes)) % len(offsets)]
         elif self._slot <= self._alert_until:
             axes = np.flatnonzero(self._alert >= self._slot)[: (self.probes - len(offsets)) // 2]
             offsets = np.vstack([offsets, self.link.pairs(1.5, axes)])
             self._reach[axes] += self.link.width[axes]
+            self._usual[axes] = self.link.width[axes]
         return self.u + offsets
 
     def _pooled(self, heard: Heard) -> Heard:
@@ -163,27 +170,35 @@ class GainFreeFollower:
             heard = self._pooled(heard)
         if len(heard.y) <= len(self.link.live):
             return True
-        total = np.vdot(heard.y, heard.y).real
+        # Other paths in the beam disturb the fit as noise does, so learn how much is left over.
+        total, noise = np.vdot(heard.y, heard.y).real, self._noise
         reach = self._reach / 2 if pooling else self._reach
-        path = fit(self.link, heard, self.u, reach, self.level or 1.0 + total)
-        level, self.gain = path.level, path.gain
-        if path.energy < _AUDIBLE or level < _FADE * self.level:
+        scaled = heard._replace(y=heard.y * noise**-0.5)
+        path = fit(
+            self.link, scaled, self.u, (self.level or 1.0 + total) / noise, reach, self._usual
+        )
+        self.gain, energy = path.gain * noise**0.5, path.energy * noise
+        level = abs(self.gain) ** 2
+        if energy < _AUDIBLE or level < _FADE * self.level:
             self._quiet += 1  # a weak path drops out now and then by noise alone
             return self._quiet < 3 and self.level < 20
-        self._quiet = 0
+        left = max(1.0, (total - energy - noise) / (len(heard.y) - 1))
+        self._noise = min(noise + _SMOOTHING * (left - noise), 1 + _CLUTTER * level)
         average = self.level + _SMOOTHING * (level - self.level) if self.level else level
-        surprise = abs((path.u - self.u) * self.link.per_width)
-        if surprise.max() > _JUMP + path.energy**-0.5 and not pooling:
-            self.seed([path], self.link.offset(path.u, self._last))
+        jump = _JUMP + path.energy**-0.5
+        if (abs(path.u - self.u) * self.link.per_width).max() > jump and not pooling:
+            # One jump may be a fade that mimics motion. It takes a second to set the rate.
+            moved = self.link.offset(path.u, self._last)
+            self.seed([path], moved * (moved * self._moved > _JUMP**2))
         else:
-            # Other paths in the beam disturb the fit as noise does.
-            noise = max(1.0, (total - path.energy - 1) / (len(heard.y) - 1))
-            self._measurement.listen(heard := heard._replace(y=heard.y / abs(path.gain)))
-            self._measurement.R = self.filter.R = np.eye(2 * len(heard.y)) * (noise / level / 2)
+            self._measurement.listen(heard := heard._replace(y=heard.y / abs(self.gain)))
+            variance = max(left, noise) / level / 2
+            self._measurement.R = self.filter.R = np.eye(2 * len(heard.y)) * variance
             self.filter.update(heard.y.view(float))
             self._locate()
-        self._watch(abs(self.u - self._last) * self.link.per_width > _JUMP + path.energy**-0.5)
-        self.level = average
+            moved = (self.u - self._last) * self.link.per_width
+        self._watch(abs(moved) > jump)
+        self.level, self._quiet, self._moved = average, 0, moved
         return True
 
     def spread(self) -> Array:

@@ -9,17 +9,19 @@ from mmwfilter.tracking.probing import Link
 
 MEMORY = 4  # paths
 
-_TURNED = 0.75  # beam widths of travel at one end, after which remembered angles there are stale
-_WATCHED = 1  # stronger paths, the latest seen, whose return is watched for
+_TURNED = 0.5  # beam widths of travel at one end, after which remembered angles there are stale
+_MISSED = 40  # slots for which a stronger path that fell silent is sought keenly
 
 
-@dataclass
+@dataclass(eq=False)
 class Known:
     """A path as it was last seen."""
 
     u: Array
     level: float
     travel: Array
+    slot: int
+    silent: bool
 
 
 class Scout:
@@ -30,41 +32,72 @@ class Scout:
     """
 
     def __init__(self, link: Link) -> None:
-        self.link = link
+        self.link, self.slot = link, 0
         self.known: list[Known] = []  # the latest first
         self.travel = np.zeros(len(link.width))  # of the tracked path, in beam widths
+        self._drift = self.travel.copy()  # its average motion in a slot
         self._queue, self._cell = link.grid[:0], 0
         self._grid = link.grid[np.random.default_rng(0).permutation(len(link.grid))]
 
+    def follow(self, moved: Array) -> None:
+        """Note how far the tracked path has moved in this slot, in beam widths."""
+        self.travel = self.travel + moved
+        self._drift += 0.05 * (moved - self._drift)
+
+    def turned(self, path: Known) -> list[int]:
+        """Return the ends at which the tracked path has moved since `path` was seen."""
+        moved = abs(self.travel - path.travel)
+        return [end for end, axes in enumerate(self.link.ends) if moved[axes].max() > _TURNED]
+
     def recall(self, u: Array) -> Known | None:
-        """Return the remembered path within a beam width of `u`."""
-        return next((k for k in self.known if abs(self.link.offset(k.u, u)).max() < 1), None)
+        """Return the remembered path that `u` could be."""
+        for path in self.known:
+            distance, turned = abs(self.link.offset(path.u, u)), self.turned(path)
+            if len(turned) == 1:
+                distance[self.link.ends[turned[0]]] = 0
+            if distance.max() < 1:
+                return path
+        return None
 
     def forget(self, u: Array) -> None:
-        """Drop what is remembered at `u`, and plan anew."""
+        """Drop what is remembered of the path at `u`, and plan anew."""
         same = self.recall(u)
-        self.known = [k for k in self.known if k is not same]
+        self.known = [path for path in self.known if path is not same]
         self._queue = self._queue[:0]
 
-    def remember(self, u: Array, level: float) -> None:
-        """Note a path that was just seen."""
+    def remember(self, u: Array, level: float, silent: bool = False) -> None:
+        """Note a path that was just seen, or that just fell silent."""
         same = self.recall(u)
-        others = [k for k in self.known if k is not same]
-        self.known = [Known(u, level, self.travel.copy()), *others][:MEMORY]
+        others = [path for path in self.known if path is not same]
+        level = max(level, same.level * 0.7) if same else level  # it may have been half heard
+        self.known = [Known(u, level, self.travel.copy(), self.slot, silent), *others][:MEMORY]
 
-    def fans(self, path: Known, always: bool = False) -> list[Array]:
-        """Return sweeps through `path` of each end that has turned since it was seen."""
-        moved = self.travel - path.travel
-        ends = [e for e, axes in enumerate(self.link.ends) if always or moved[axes].max() > _TURNED]
-        return [self.link.fan(path.u, end) for end in ends]
+    def fallback(self, level: float) -> Array | None:
+        """Return the strongest path above `level` that should still be where it was."""
+        standing = [p for p in self.known if p.level > level and not (p.silent or self.turned(p))]
+        return max(standing, key=lambda path: path.level).u if standing else None
+
+    def missed(self, level: float) -> Known | None:
+        """Return the latest path that was clearly stronger than `level`."""
+        return next((path for path in self.known if path.level > 2 * level), None)
+
+    def keen(self, level: float) -> bool:
+        """Tell whether a stronger path was seen so lately that it is worth more pilots."""
+        path = self.missed(level)
+        return path is not None and self.slot - path.slot < _MISSED
 
     def take(self, count: int, level: float) -> Array:
         """Return `count` directions to try while the tracked path has this `level`."""
         while len(self._queue) < count:
             leads = [path.u[None] for path in self.known]
-            for path in [path for path in self.known if path.level > 2 * level][:_WATCHED]:
-                leads += self.fans(path, always=not level)
-            cells = self._cell + np.arange(max(count, 8))
+            if path := self.missed(level):
+                leads += [self.link.fan(path.u, end) for end in self.turned(path)]
+                if not level:  # nothing is tracked: it may have moved on behind an obstacle
+                    ahead = path.u + self._drift * self.link.width * min(self.slot - path.slot, 200)
+                    leads += [ahead[None], ahead + self.link.pairs(0.9)]
+            cells = self._cell + np.arange(
+                4 if self.keen(level) else max(count, 12) * (1 + bool(level))
+            )
             self._cell = (cells[-1] + 1) % len(self._grid)
             self._queue = np.vstack([self._queue, *leads, self._grid[cells % len(self._grid)]])
         taken, self._queue = self._queue[:count], self._queue[count:]

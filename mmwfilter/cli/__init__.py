@@ -1,0 +1,27 @@
+"""The ``mmwfilter`` command. Each subcommand parses, calls one public function, and prints."""
+
+import typer
+
+from mmwfilter.cli import compare, estimate, paper, replay, simulate, track
+from mmwfilter.cli.output import guarded
+
+app = typer.Typer(
+    help="Track millimetre-wave beams and channels. Angles are in degrees here.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for _command in (
+    compare.compare,
+    paper.paper,
+    track.track,
+    estimate.estimate,
+    replay.replay,
+    simulate.simulate,
+):
+    app.command()(guarded(_command))
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="mmwfilter")

@@ -1,0 +1,101 @@
+"""``mmwfilter estimate``."""
+
+import math
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mmwfilter import _checks as check
+from mmwfilter.cli import options as o
+from mmwfilter.cli.output import Report
+from mmwfilter.filters.table import FILTERS
+from mmwfilter.io.log import read_log
+from mmwfilter.models.arrays import ULA
+from mmwfilter.models.measurement import BeamMeasurement
+from mmwfilter.study import estimate as study
+from mmwfilter.study.run_plots import plot_estimate
+
+Beam = Annotated[float | None, Option(help="A fixed pointing angle in degrees, for all rows.")]
+Start = Annotated[float | None, Option(help="First angle in degrees; else from the first pilots.")]
+
+_ROWS = {
+    "slots": "Slots",
+    "pilots": "Pilots heard",
+    "missed_pilots": "Pilots missed",
+    "noise_var": "Noise variance",
+    "misfit": "Residual power over the model's",
+    "first_aoa_deg": "First AoA (deg)",
+    "last_aoa_deg": "Last AoA (deg)",
+    "first_aod_deg": "First AoD (deg)",
+    "last_aod_deg": "Last AoD (deg)",
+    "aoa_mse_deg2": "AoA mean squared error (deg²)",
+    "aod_mse_deg2": "AoD mean squared error (deg²)",
+}
+
+
+def estimate(
+    log: Annotated[Path, Argument(help="A pilot log: CSV, .mat, .npy or .npz.")],
+    name: Annotated[str, Option("--filter", help=f"One of {', '.join(FILTERS)}.")] = "ekf",
+    rx: o.Antennas = 16,
+    tx: o.Antennas = 16,
+    spacing: o.Spacing = 0.5,
+    rx_beam: Beam = None,
+    tx_beam: Beam = None,
+    column: Annotated[
+        list[str] | None, Option(metavar="ROLE=NAME", help="Name a column, such as pilot=S21.")
+    ] = None,
+    unit: Annotated[
+        str | None, Option(help="Of angle columns that do not say: deg or rad.")
+    ] = None,
+    noise_var: Annotated[float | None, Option(help="N0; else from the log.")] = None,
+    snr: Annotated[
+        float | None, Option(help="The paper's SNR, MN/N0 in dB, in place of N0.")
+    ] = None,
+    aoa: Start = None,
+    aod: Start = None,
+    rho: o.Rho = 0.995,
+    sigma: o.Sigma = 0.5,
+    power: Annotated[float | None, Option(help="Mean |gain|²; else from the pilots.")] = None,
+    kind: Annotated[str, Option("--format", help="Of the estimates: csv or mat.")] = "csv",
+    seed: o.Seed = 0,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Filter or smooth a recorded pilot log."""
+    report = Report(as_json, out)
+    check.choice("format", kind, ("csv", "mat"))
+    if malformed := [pair for pair in column or () if "=" not in pair]:
+        raise ValueError(f"--column must look like pilot=NAME, got {malformed[0]!r}")
+    arrays = ULA(rx, spacing), ULA(tx, spacing)
+    if snr is not None:
+        noise_var = BeamMeasurement(*arrays, 0, 0, snr, noise_var=noise_var).noise_var
+    pilots = read_log(
+        log,
+        columns=dict(pair.split("=", 1) for pair in column or ()),
+        unit=unit,
+        rx_beam=o.radians("--rx-beam", rx_beam),
+        tx_beam=o.radians("--tx-beam", tx_beam),
+    )
+    result = study.estimate(
+        pilots,
+        name,
+        rx=arrays[0],
+        tx=arrays[1],
+        noise_var=noise_var,
+        channel={"rho": rho, "sigma_aoa": math.radians(sigma), "sigma_aod": math.radians(sigma)}
+        | ({} if power is None else {"power": power}),
+        x0=(o.radians("--aoa", aoa), o.radians("--aod", aod)),
+        seed=seed,
+    )
+
+    summary = study.summarise_estimate(result)
+    report.numbers(summary)
+    sources = {"estimated": "estimated from the pilots", "log": "from the log", "given": "as given"}
+    text = f"{name}, {rx}×{tx} antennas, noise {sources[summary['noise_source']]}."
+    values = {label: summary[key] for key, label in _ROWS.items() if key in summary}
+    rows = [[label, format(v, "," if isinstance(v, int) else ".4g")] for label, v in values.items()]
+    report.table(text, ["Quantity", "Value"], rows)
+    report.plot("estimates.png", partial(plot_estimate, result))
+    report.file(f"estimates.{kind}", partial(study.write_estimates, result))

@@ -1,0 +1,116 @@
+"""What every command prints and writes. Results go to standard output, the rest to standard error."""
+
+import json
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import typer
+from numba.core import event
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+
+from mmwfilter.errors import DivergenceError
+from mmwfilter.io.files import replacing
+
+DEFAULT_FOLDER = Path("results")
+
+
+def note(message: str) -> None:
+    """Print one line to standard error."""
+    typer.echo(message, err=True)
+
+
+class _CompileNotice(event.Listener):
+    said = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.said:
+            self.said = True
+            note("Compiling the kernels. This happens once, and takes up to half a minute.")
+
+    def on_end(self, event: Any) -> None:
+        """Say nothing."""
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command one-line warnings, and for bad input one message and status 2."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        with warnings.catch_warnings(), event.install_listener("numba:compile", _CompileNotice()):
+            warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+            try:
+                command(**arguments)
+            except (ValueError, DivergenceError, OSError, MemoryError) as error:
+                named = isinstance(error, OSError) and error.filename
+                cause = f"{error.filename}: {error.strerror}" if named else error  # type: ignore[union-attr]
+                note(f"Error: {cause}")
+                raise typer.Exit(2) from None
+
+    return run
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a progress callback, which draws a bar if standard error is a terminal."""
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+class Report:
+    """A command's output: tables or JSON, and files in a folder.
+
+    Without ``--out``, files go to ``results``, except with ``--json``, which then writes none.
+    """
+
+    def __init__(self, as_json: bool, out: Path | None) -> None:
+        self._as_json = as_json
+        self._folder = out if out or as_json else DEFAULT_FOLDER
+        if self._folder and self._folder.exists() and not self._folder.is_dir():
+            raise ValueError(f"{self._folder} is a file; --out needs a folder")
+
+    def numbers(self, summary: dict[str, Any]) -> None:
+        """Print the JSON, if that was asked for."""
+        if self._as_json:
+            typer.echo(json.dumps(summary, indent=2, allow_nan=False))
+
+    def table(self, caption: str, header: Sequence[str], *groups: Sequence[Sequence[str]]) -> None:
+        """Print a table with a rule between the groups of rows, unless JSON was asked for."""
+        if self._as_json:
+            return
+        table = Table(box=box.HORIZONTALS, pad_edge=False, collapse_padding=True)
+        for index, name in enumerate(header):
+            table.add_column(name, justify="right" if index else "left", overflow="fold")
+        for rows in groups:
+            for row in rows:
+                table.add_row(*row)
+            table.add_section()
+        console = Console(markup=False, highlight=False, emoji=False)
+        if not console.is_terminal:
+            console.width = 120
+        console.print(caption)
+        console.print(table)
+
+    def file(self, name: str, write: Callable[[Path], None]) -> None:
+        """Have `write` make a file, if there is a folder for files."""
+        if self._folder:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            write(self._folder / name)
+            note(f"Wrote {self._folder / name}")
+
+    def plot(self, name: str, draw: Callable[[], Any]) -> None:
+        """Save the figure that `draw` returns, if there is a folder for files."""
+
+        def write(path: Path) -> None:
+            with replacing(path) as temporary:
+                draw().savefig(temporary)
+
+        self.file(name, write)

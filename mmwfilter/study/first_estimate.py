@@ -1,0 +1,52 @@
+"""What a log's own pilots say about its noise and its start."""
+
+import numpy as np
+
+from mmwfilter._checks import Array
+from mmwfilter.kernels.measure import beam_gains
+from mmwfilter.kernels.pilots import Pilots
+from mmwfilter.tracking.probing import Link
+
+_SLOTS, _MOST_PILOTS = 6, 1024  # that make the first estimate
+_GRID = 41
+
+
+def noise_from_repeats(y: Array, cosines: Array) -> float:
+    """Estimate N0 from the change between successive pilots of the same beam pair.
+
+    The channel's own change adds to it, so it errs on the high side.
+    """
+    order = np.lexsort(cosines.T)
+    same = ~np.diff(cosines[order], axis=0).any(axis=1)
+    changes = abs(np.diff(y[order])[same]) ** 2
+    if len(changes) < 8 or not np.median(changes):
+        raise ValueError("the log cannot show its noise level; give --noise-var or --snr")
+    return float(np.median(changes) / (2 * np.log(2)))  # the median of an exponential law
+
+
+def first_estimate(link: Link, pilots: Pilots, angles: Array) -> tuple[Array, Array]:
+    """Return one path's gain and angles, and their variances, from the first pilots.
+
+    The angles are the most probable on a grid around the strongest of those pilots' beams, except
+    where `angles` (2,) is not NaN. The gain is taken as constant meanwhile.
+    """
+    ends = np.unique(pilots.starts)
+    count = min(ends[min(_SLOTS, len(ends) - 1)], max(ends[1], _MOST_PILOTS))
+    y, beams = pilots.z[0].view(complex)[:count], pilots.beams[:count]
+    noise = max(2 * pilots.r, 1e-6 * abs(y).max() ** 2, 1e-300)
+    rows = np.argsort(-abs(y))[:_MOST_PILOTS]
+    weights = pilots.weights[rows] if len(pilots.weights) else pilots.weights
+    centre = np.where(np.isnan(angles), beams[rows[0]], np.cos(angles))
+    steps = np.array(np.meshgrid(*[np.linspace(-1, 1, _GRID)] * 2)).reshape(2, -1)
+    us = (centre[:, None] + steps * (link.width * np.isnan(angles))[:, None]).clip(-1, 1)
+    b = beam_gains(us, link.axes, beams[rows], weights)[0]
+    match, norm = (
+        y[rows] @ b.conj(),
+        (abs(b) ** 2).sum(axis=0) + noise / (abs(y).max() ** 2 + noise),
+    )
+    score = abs(match) ** 2 / norm / noise - np.log(norm) - 2 * (steps**2).sum(axis=0)
+    best, belief = score.argmax(), np.exp(score - score.max())
+    states = np.vstack([(match / norm).real, (match / norm).imag, np.arccos(us)])
+    variances = (states - states[:, best, None]) ** 2 @ belief / belief.sum()
+    variances += np.repeat([noise / norm[best] / 2, (link.width.max() / _GRID) ** 2], 2)
+    return states[:, best], variances
