@@ -61,7 +61,7 @@ def finite(
     if shape is not None and array.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, got shape {array.shape}")
     array = np.asarray(array, dtype, order="C")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError(f"{name} must be finite, but holds NaN or infinity")
     return array if array.flags.writeable else array.copy()
 

@@ -1,5 +1,7 @@
 """The ``mmwfilter`` command. Each subcommand parses, calls one public function, and prints."""
 
+import gc
+
 import typer
 
 from mmwfilter.cli import compare, estimate, paper, replay, simulate, track
@@ -24,4 +26,11 @@ for _command in (
 
 def main() -> None:
     """Run the command line."""
-    app(prog_name="mmwfilter")
+    # The imports leave many objects that live to the end. Collecting among them, while
+    # more modules load and again at exit, would take a second.
+    gc.set_threshold(200_000)
+    gc.freeze()
+    try:
+        app(prog_name="mmwfilter")
+    finally:
+        gc.freeze()

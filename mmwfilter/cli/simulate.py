@@ -14,7 +14,7 @@ from mmwfilter.study.scenario import Scenario, simulate_log
 
 def simulate(
     steps: Annotated[int, Option(help="Slots in the log.")] = 100,
-    snr: o.Snr = 40.0,
+    snr: o.Snr = 50.0,
     rx: o.Antennas = 16,
     tx: o.Antennas = 16,
     kind: Annotated[str, Option("--format", help="csv or mat.")] = "csv",

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
+from mmwfilter.kernels.small import largest, least_variance
 from mmwfilter.models.measurement import Measurement
 from mmwfilter.models.statespace import StateSpaceModel
 
@@ -22,13 +23,22 @@ def as_pilot(z: ArrayLike, dim_z: int) -> Array:
     """Return z as a new flat real array; complex values become real and imaginary parts."""
     given = np.asarray(z)
     flat = np.array(given, complex).ravel().view(float) if given.dtype.kind == "c" else given
-    if flat.size != dim_z or sum(length > 1 for length in given.shape) > 1:
+    if flat.size != dim_z or (given.ndim > 1 and given.size not in given.shape):
         pairs = "" if dim_z % 2 else f" or {dim_z // 2} complex"
         raise ValueError(f"z must be {dim_z} real values{pairs}, got shape {given.shape}")
     try:
         return check.finite("z", flat).flatten()
     except ValueError as error:
         raise ValueError(f"{error}; pass None for a missed pilot") from None
+
+
+def as_covariance(name: str, value: Any, size: int) -> Array:
+    """Return a covariance as a matrix. One that already is gets only its variances checked."""
+    if type(value) is np.ndarray and value.shape == (size, size) and value.dtype == float:
+        least = least_variance(value)
+        if least >= 0 or -least < 1e-12 * largest(value) < math.inf:  # rounding may dip below 0
+            return value
+    return check.covariance(name, value, size)
 
 
 def as_tuple(args: Any) -> tuple[Any, ...]:
@@ -96,9 +106,7 @@ class Filter:
 
     def _noise(self, R: ArrayLike | None) -> Array:
         """The measurement covariance of one update."""
-        if R is None and np.shape(self.R) == (self.dim_z,) * 2 and self.R.diagonal().min() >= 0:
-            return self.R
-        return check.covariance("R", self.R if R is None else R, self.dim_z)
+        return as_covariance("R", self.R if R is None else R, self.dim_z)
 
     def _like_x(self, vector: Array) -> Array:
         """A flat vector as a column if x is one."""

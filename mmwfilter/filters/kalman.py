@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.errors import DivergenceError
-from mmwfilter.filters.base import Filter, as_pilot, as_tuple, atomic
+from mmwfilter.filters.base import Filter, as_covariance, as_pilot, as_tuple, atomic
 from mmwfilter.filters.run import Run, known_start
 from mmwfilter.kernels.kalman import lower_root
 from mmwfilter.kernels.kalman_trials import ALPHA, BETA, KAPPA, kalman_trials
+from mmwfilter.kernels.small import largest
 from mmwfilter.models.statespace import StateSpaceModel
 
 _DIVERGED = "the Kalman filter's state is no longer finite; check the scale of z, P, Q and R"
@@ -36,16 +37,15 @@ class _Kalman(Filter):
         self.x_post, self.P_post = self.x.copy(), self.P.copy()
 
     def _check_state(self) -> None:
-        """Refuse an x or a P that filterpy would broadcast."""
+        """Refuse an x, P or Q that filterpy would broadcast."""
         n = self.dim_x
         if getattr(self.x, "shape", None) != (n,):
             x = check.vector("x", self.x, n)
             self.x = x if self._unscented else self._like_x(x)
-        if getattr(self.P, "shape", None) != (n, n) or not self.P.diagonal().min() >= -1e-12:
-            self.P = check.covariance("P", self.P, n)
+        self.P, self.Q = as_covariance("P", self.P, n), as_covariance("Q", self.Q, n)
 
     def _check_result(self) -> None:
-        if not math.isfinite(self.x.sum() + self.P.sum()):
+        if largest(self.x) + largest(self.P) == math.inf:
             raise DivergenceError(_DIVERGED)
 
     def _guarded(self, z: ArrayLike | None, R: Any, update: Callable[[Array, Array], None]) -> None:
@@ -91,8 +91,8 @@ class EKF(_Kalman, ExtendedKalmanFilter):
     def predict(self, u: ArrayLike | None = 0) -> None:
         """Advance one step. None, which ``IMMEstimator`` passes, means no control input."""
         self._check_state()
-        if u is None or (np.isscalar(u) and not u):
-            u = self._like_x(np.zeros(np.shape(self.B)[1])) if np.ndim(self.B) else 0
+        if u is None or (isinstance(u, int | float) and not u):
+            u = self._like_x(np.zeros(np.shape(self.B)[1])) if getattr(self.B, "ndim", 0) else 0
         ExtendedKalmanFilter.predict(self, u)
         self._check_result()
 
@@ -114,7 +114,7 @@ class EKF(_Kalman, ExtendedKalmanFilter):
             stale = self.SI
 
             def shaped(*given: Any) -> Array:
-                return np.reshape(h(*given), z.shape)
+                return np.asarray(h(*given)).reshape(z.shape)
 
             ExtendedKalmanFilter.update(self, z, jacobian, shaped, R, args, hx_args, residual)
             if self.SI is stale:  # filterpy 1.4.5 does not keep it

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.errors import DivergenceError
-from mmwfilter.filters.base import Filter, as_pilot, as_tuple, atomic
+from mmwfilter.filters.base import Filter, as_covariance, as_pilot, as_tuple, atomic
 from mmwfilter.filters.run import Run
 from mmwfilter.kernels.lms import PLAIN, lms_beam_record, lms_record, lms_trials, record_size
 from mmwfilter.models.measurement import BeamMeasurement
@@ -119,10 +119,7 @@ class LMSFilter(Filter):
         return check.vector("B·u", np.dot(self.B, u), self.dim_x)
 
     def _square(self, name: str) -> Array:
-        matrix = check.finite(name, getattr(self, name))
-        if matrix.shape == (self.dim_x, self.dim_x) and matrix.diagonal().min() >= 0:
-            return matrix
-        return check.covariance(name, matrix, self.dim_x)
+        return as_covariance(name, check.finite(name, getattr(self, name)), self.dim_x)
 
     def update(
         self,

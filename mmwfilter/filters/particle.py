@@ -12,6 +12,7 @@ from mmwfilter.errors import DivergenceError
 from mmwfilter.filters.base import Filter, as_pilot, atomic
 from mmwfilter.filters.run import Run, known_start
 from mmwfilter.kernels import particles as cloud
+from mmwfilter.kernels.draws import move
 from mmwfilter.kernels.kalman import lower_root
 from mmwfilter.models.measurement import Measurement, evaluate
 from mmwfilter.models.process import ChannelProcess
@@ -74,11 +75,11 @@ class ParticleFilter(Filter):
             return
         self.x, self.P = self._like_x(x), check.covariance("P", self.P, self.dim_x)
         root, P_gains = split_start(self.P, self._solved)
-        self._x = np.repeat(x[:, None], self.particles, axis=1)
+        self._x = np.zeros((self.dim_x, self.particles))
         self._P = np.repeat(P_gains[..., None], self.particles, axis=2)
         self._weight = np.full(self.particles, 1 / self.particles)
         self._log_weight = np.log(self._weight)
-        cloud.move(self._rng, self._x, np.zeros_like(self.P), x, root)
+        move(self._rng, self._x, np.zeros(self.P.shape), x, root)
         self._drawn = np.vstack([x, self.P])
 
     def _open(self) -> None:
@@ -112,9 +113,9 @@ class ParticleFilter(Filter):
         parents = np.empty(self.particles, np.int64)
         cloud.resample(self._rng, self._x, self._P, self._log_weight, self._weight, parents)
         cloud.predict_gains(self._x, self._P, F.diagonal().copy(), Q.diagonal().copy())
-        pull, root = np.eye(n) - F, np.zeros((n, n - m))
-        pull[:m], root[m:] = 0.0, lower_root(Q[m:, m:])
-        cloud.move(self._rng, self._x, pull, np.zeros(n), root)
+        sampled_F, root = np.eye(n), np.zeros((n, n - m))
+        sampled_F[m:], root[m:] = F[m:], lower_root(Q[m:, m:])
+        move(self._rng, self._x, sampled_F, np.zeros(n), root)
         self._summarise()
         self.x_prior, self.P_prior = self.x.copy(), self.P.copy()
 

@@ -1,9 +1,7 @@
 """Many trials at once."""
 
 import inspect
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -17,19 +15,13 @@ from mmwfilter.errors import DivergenceError
 from mmwfilter.filters.base import Filter
 from mmwfilter.filters.run import Run, pack_pilots
 from mmwfilter.filters.table import look_up, make_filter
+from mmwfilter.filters.threads import count_jobs, share_out
 from mmwfilter.kernels.lanes import LANES
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.process import ChannelProcess
 from mmwfilter.models.statespace import StateSpaceModel
 
 Factory: TypeAlias = Callable[[StateSpaceModel, Array, Any], Any]
-
-
-def count_jobs(jobs: int | None) -> int:
-    """Return the threads to use: `jobs`, or by default one per core that this process may use."""
-    if jobs is not None:
-        return check.count("jobs", jobs)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def filter_trials(
@@ -133,7 +125,8 @@ def run_compiled(name: str, run: Run, jobs: int | None, options: dict[str, Any])
         settings = [options | {"seed": seed} for seed in [rng, *rng.spawn(len(edges) - 2)]]
     else:
         blocks = -(-trials // LANES)
-        pieces = max(1, min(jobs, blocks // 2))
+        # Several pieces for each thread of a long run, in case one core is slower.
+        pieces = max(1, min(jobs, blocks // 2), blocks // 8 if jobs > 1 else 1)
         edges = [min(trials, LANES * (blocks * i // pieces)) for i in range(pieces + 1)]
         settings = [options] * pieces
 
@@ -142,12 +135,7 @@ def run_compiled(name: str, run: Run, jobs: int | None, options: dict[str, Any])
         cls._trials(run.part(part), out[part], **settings[i])
 
     try:
-        if jobs == 1 or len(settings) == 1:
-            for i in range(len(settings)):
-                work(i)
-        else:
-            with ThreadPoolExecutor(jobs) as pool:
-                list(pool.map(work, range(len(settings))))
+        share_out(work, len(settings), jobs)
     except DivergenceError:
         check.finite("zs", run.pilots.z)
         raise

@@ -3,26 +3,46 @@
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.kernels.lanes import kernel
+from mmwfilter.kernels.kalman import assign
+from mmwfilter.kernels.lanes import LANES, fill, inner, kernel, load, store
+
+
+@inner
+def add_matrix_product(out: Array, matrix: Array, x: Array) -> None:
+    """Add matrix·x to `out`, lane by lane; zeros of the matrix cost nothing."""
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            factor = matrix[i, j]
+            for b in range(out.shape[1] if factor else 0):
+                out[i, b] += factor * x[j, b]
+
+
+@kernel
+def move(rng: np.random.Generator, x: Array, F: Array, shift: Array, root: Array) -> None:
+    """Set x ← Fx + shift + root·noise, for `x` (dim_x, lanes)."""
+    before, noise = np.empty(x.shape), np.empty((root.shape[1], x.shape[1]))
+    assign(before, x)
+    for i in range(x.shape[0]):
+        fill(x[i], shift[i])
+    for j in range(noise.shape[0]):
+        for b in range(noise.shape[1]):
+            noise[j, b] = rng.standard_normal()
+    add_matrix_product(x, F, before)
+    add_matrix_product(x, root, noise)
 
 
 @kernel
 def walk(rng: np.random.Generator, x0: Array, F: Array, root: Array, out: Array) -> None:
-    """Fill `out` (trials, steps, dim_x) with x ← Fx + root·noise; `root` is lower triangular."""
-    trials, steps, dim_x = out.shape
-    noise = np.empty(dim_x)
-    for t in range(trials):
-        for i in range(dim_x):
-            out[t, 0, i] = x0[t, i]
-        for k in range(1, steps):
-            for i in range(dim_x):
-                noise[i] = rng.standard_normal()
-                total = 0.0
-                for j in range(dim_x):
-                    total += F[i, j] * out[t, k - 1, j]
-                for j in range(i + 1):
-                    total += root[i, j] * noise[j]
-                out[t, k, i] = total
+    """Fill `out` (trials, steps·dim_x) with x ← Fx + root·noise; step 0 is `x0`."""
+    trials, dim_x = x0.shape
+    x, no_shift = np.empty((dim_x, min(LANES, trials))), np.empty(dim_x)
+    fill(no_shift, 0.0)
+    for first in range(0, trials, LANES):
+        load(x0, first, 0, dim_x, x)
+        for column in range(0, out.shape[1], dim_x):
+            if column:
+                move(rng, x, F, no_shift, root)
+            store(x, first, column, out)
 
 
 @kernel

@@ -3,12 +3,21 @@
 import math
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from mmwfilter.kernels.lanes import scalar
 
-# Taylor coefficients in r², highest first, of sin(πr)/r and cos(πr): exact to rounding on |r| ≤ ½.
-_SIN = tuple((-1) ** k * np.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(9, -1, -1))
-_COS = tuple((-1) ** k * np.pi ** (2 * k) / math.factorial(2 * k) for k in range(10, -1, -1))
+
+def _economised(odd: int, terms: int) -> tuple[float, ...]:
+    """Coefficients in r², highest first, of cos(πr) or sin(πr)/r; exact to rounding on |r| ≤ ½."""
+    orders = range(odd, 28, 2)
+    taylor = Polynomial([(-1) ** (n // 2) * np.pi**n / math.factorial(n) for n in orders])
+    tail = Polynomial(taylor.coef * (np.arange(len(orders)) >= terms))
+    folded = tail.convert([0, 0.25], Chebyshev).truncate(terms).convert(kind=Polynomial)
+    return tuple((taylor.truncate(terms) + folded).coef[::-1].tolist())
+
+
+_SIN, _COS = _economised(1, 8), _economised(0, 9)
 
 
 @scalar
@@ -20,12 +29,17 @@ def _horner(coefficients: tuple[float, ...], r: float) -> float:
 
 
 @scalar
+def _sincos_reduced(r: float) -> tuple[float, float]:
+    return r * _horner(_SIN, r * r), _horner(_COS, r * r)
+
+
+@scalar
 def sincospi(t: float) -> tuple[float, float]:
     """Return sin(πt) and cos(πt). Unlike the C library's functions, this one vectorises."""
     whole = np.rint(t)
-    r = t - whole
     sign = 1.0 - 4.0 * abs(0.5 * whole - np.rint(0.5 * whole))
-    return sign * r * _horner(_SIN, r * r), sign * _horner(_COS, r * r)
+    s, c = _sincos_reduced(t - whole)
+    return sign * s, sign * c
 
 
 @scalar
@@ -37,8 +51,8 @@ def array_gain(size: float, t: float) -> tuple[float, float, float, float]:
     cancellation, and a series takes over.
     """
     t -= np.rint(t)
-    s, c = sincospi(t)
-    sk, ck = sincospi(size * t)
+    s, c = _sincos_reduced(t)
+    sk, ck = _sincos_reduced(size * t - np.rint(size * t))  # up to a sign, which cancels below
     inverse = 1.0 / s
     d = sk * inverse * (1.0 / size)
     slope = (ck - d * c) * inverse

@@ -12,7 +12,7 @@ from mmwfilter.kernels.kalman import (
     spread,
     update,
 )
-from mmwfilter.kernels.lanes import LANES, aligned, fill, inner, kernel, load, store, thin
+from mmwfilter.kernels.lanes import LANES, aligned, fill, inner, kernel, load, store, thin, warm
 from mmwfilter.kernels.measure import work_shape
 from mmwfilter.kernels.pilots import Pilots, expect, hear, most_rows
 
@@ -117,6 +117,7 @@ def kalman_trials(
         q[i], ones[i] = Q[i, i], 1.0
 
     for first in range(0, trials, lanes):
+        warm(pilots.z, out, first, lanes)
         load(x0, first, 0, n, x)
         spread(P0, P)
         for k in range(steps):

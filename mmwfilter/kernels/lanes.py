@@ -78,3 +78,17 @@ def store(lanes: Array, first: int, column: int, out: Array) -> None:
         values = out[first:, column + i]
         for b in range(min(lanes.shape[1], values.size)):
             values[b] = lanes[i, b]
+
+
+@inner
+def warm(source: Array, out: Array, first: int, lanes: int) -> None:
+    """Pass once through a block's rows in memory order, which the processor can prefetch.
+
+    The strided `load` and `store` that follow then find them in the cache. `out` gets scrap.
+    """
+    for row in range(first, min(first + lanes, out.shape[0])):
+        scrap = 0.0
+        for column in range(0, source.shape[1], 8):
+            scrap += source[row, column]
+        for column in range(0, out.shape[1], 8):
+            out[row, column] = scrap

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.kernels.lanes import LANES, aligned, fill, inner, kernel, load, store, thin
+from mmwfilter.kernels.lanes import LANES, aligned, fill, inner, kernel, load, store, thin, warm
 from mmwfilter.kernels.measure import measure, work_shape
 from mmwfilter.kernels.pilots import Pilots, expect, hear, most_rows
 
@@ -122,6 +122,7 @@ def lms_trials(
     J, sums = aligned((most, dim_x, lanes)), aligned((5, lanes))
     work = aligned(work_shape(pilots.axes.shape[0], lanes))
     for first in range(0, trials, LANES):
+        warm(pilots.z, out, first, lanes)
         load(x0, first, 0, dim_x, x)
         for n in range(steps):
             k = steps - 1 - n if backward else n

@@ -107,13 +107,15 @@ def respond(
 
 
 @inner
-def project(x: Array, path: int, n_axes: int, cos: Array, sin: Array) -> None:
-    """Cosines and sines (A, lanes) of one path's angles in the states `x` (dim_x, lanes)."""
+def project(x: Array, path: int, n_axes: int, cos: Array, sin: Array, slopes: bool) -> None:
+    """Cosines and, with `slopes`, sines (A, lanes) of one path's angles in the states `x` (dim_x, lanes)."""
     paths = x.shape[0] // (2 + n_axes)
     for a in range(n_axes):
         angle, s, c = x[(2 + a) * paths + path], sin[a], cos[a]
         for b in range(angle.size):
-            s[b], c[b] = sincospi(angle[b] * (1.0 / np.pi))
+            sine, c[b] = sincospi(angle[b] * (1.0 / np.pi))
+            if slopes:
+                s[b] = sine
 
 
 @inner
@@ -131,7 +133,7 @@ def measure(
     for row in range(2 * beams.shape[0]):
         fill(h[row], 0.0)
     for path in range(paths):
-        project(x, path, n_axes, cos, sin)
+        project(x, path, n_axes, cos, sin, slopes)
         a_re, a_im, g_re, g_im = x[path], x[paths + path], re[0], im[0]
         for p in range(beams.shape[0]):
             respond(cos, axes, beams, weights, p, re, im, slopes)

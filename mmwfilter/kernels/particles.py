@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwfilter._checks import Array
+from mmwfilter.kernels.draws import move
 from mmwfilter.kernels.kalman import assign, predict, rts_step, spread, update
 from mmwfilter.kernels.lanes import fill, inner, kernel
 from mmwfilter.kernels.measure import work_shape
@@ -24,26 +25,6 @@ class Proposal(NamedTuple):
     pull: Array  # (steps, dim_x, dim_x), or two rows where all later steps are alike
     root: Array  # (steps or 2, dim_x, sampled states)
     P0: Array  # (m, m) covariance of the first gains, given the first angles
-
-
-@kernel
-def move(rng: np.random.Generator, x: Array, pull: Array, target: Array, root: Array) -> None:
-    """Add pull·(target − x) + root·noise to every particle."""
-    dim_x, particles = x.shape
-    before, noise = np.empty((dim_x, particles)), np.empty(particles)
-    assign(before, x)
-    for j in range(dim_x):
-        for i in range(dim_x):
-            factor, goal = pull[i, j], target[j]
-            for b in range(particles if factor else 0):
-                x[i, b] += factor * (goal - before[j, b])
-    for j in range(root.shape[1]):
-        for b in range(particles):
-            noise[b] = rng.standard_normal()
-        for i in range(dim_x):
-            factor = root[i, j]
-            for b in range(particles if factor else 0):
-                x[i, b] += factor * noise[b]
 
 
 @kernel
@@ -147,6 +128,7 @@ def particle_trials(
     log_weight, weight, q = np.empty(particles), np.empty(particles), np.empty(m)
     xs, Ps = np.empty((kept, dim_x, particles)), np.empty((kept, m, m, particles))
     parents, line = np.empty((kept, particles), np.int64), np.empty(particles, np.int64)
+    keep, shift = np.empty((dim_x, dim_x)), np.empty(dim_x)
     for i in range(m):
         q[i] = Q[i, i]
 
@@ -160,7 +142,12 @@ def particle_trials(
                 resample(rng, x, P, log_weight, weight, parents[k % kept])
                 predict(x, P, f, q)
             law = min(k, proposal.pull.shape[0] - 1)
-            move(rng, x, proposal.pull[law], x_end[t], proposal.root[law])
+            for i in range(dim_x):
+                shift[i] = 0.0
+                for j in range(dim_x):
+                    keep[i, j] = (i == j) - proposal.pull[law, i, j]
+                    shift[i] += proposal.pull[law, i, j] * x_end[t, j]
+            move(rng, x, keep, shift, proposal.root[law])
             rows = 2 * (pilots.starts[k + 1] - pilots.starts[k])
             expect(pilots, k, x, y, J, work)
             for row in range(rows):

@@ -36,8 +36,8 @@ def _add_overlap(
                 fill(re[0], 1.0)
                 fill(im[0], 0.0)
             else:
-                project(left, i, n_axes, u, re)
-                project(right, j, n_axes, other, re)
+                project(left, i, n_axes, u, re, False)
+                project(right, j, n_axes, other, re, False)
                 for a in range(n_axes):
                     for b in range(lanes):
                         u[a, b] -= other[a, b]

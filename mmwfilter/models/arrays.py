@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
+from mmwfilter.kernels.small import responses
 
 Axis: TypeAlias = str | Sequence[float]
 
@@ -60,8 +61,7 @@ class AntennaArray:
         self.phase_bits = phase_bits
         self.codebook = None if codebook is None else self._checked_codebook(codebook)
         self._ideal = phase_bits is None and codebook is None
-        self._offsets = np.indices(self.shape).reshape(len(shape), -1).T * self.spacings
-        self._phases = -2j * np.pi * self._offsets.T
+        self._offsets = np.indices(self.shape).reshape(len(shape), -1) * np.c_[list(self.spacings)]
 
     def _checked_codebook(self, codebook: ArrayLike) -> Array:
         words = check.finite("codebook", codebook, dtype=complex)
@@ -108,7 +108,9 @@ class AntennaArray:
         return angles[..., 0][()] if len(self.shape) == 1 else angles
 
     def _response(self, cosines: Array) -> Array:
-        return np.exp(cosines.dot(self._phases) - 0.5 * math.log(self.size))
+        out = np.empty(cosines.shape[:-1] + (self.size,), complex)
+        responses(cosines.flatten(), self._offsets, out.ravel())
+        return out
 
     def _weights(self, cosines: Array) -> Array:
         ideal = self._response(cosines)

@@ -95,7 +95,7 @@ def _columns_from_top_left(array: AntennaArray, weights: ArrayLike) -> Array:
             "Sionna and MATLAB lay an array along y and z of its own frame; "
             "describe it with axis='y', axis='z' or axes='yz'"
         )
-    _, y, z = (array._offsets @ array.directions).round(9).T
+    _, y, z = (array._offsets.T @ array.directions).round(9).T
     return values[..., np.lexsort((-z, y))]
 
 

@@ -55,7 +55,7 @@ class LinearProcess:
         """
         starts = self._states("x0", x0)
         xs = np.empty((*starts.shape[:-1], check.count("steps", steps), self.dim_x))
-        flat = xs.reshape(-1, steps, self.dim_x)
+        flat = xs.reshape(-1, steps * self.dim_x)
         walk(check.generator(seed), np.atleast_2d(starts), self._F, lower_root(self._Q), flat)
         return xs
 

@@ -39,16 +39,20 @@ class Study:
         return -(-self.trials // self.chunk_size)
 
 
+def _stream(seed: int, *key: int) -> np.random.Generator:
+    """An independent stream for each key, from NumPy's fastest generator."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
 def run_chunk(study: Study, index: int) -> dict[str, Array]:
     """Return the chunk's ``moments`` (filters, metrics, 2, steps + 1) and ``information``."""
     scenario, steps = study.scenario, study.scenario.steps
     trials = min(study.chunk_size, study.trials - index * study.chunk_size)
-    draws = np.random.default_rng(np.random.SeedSequence(study.seed, spawn_key=(index, 0)))
-    batches = list(scenario._batches(trials, draws))
+    batches = list(scenario._batches(trials, _stream(study.seed, index, 0)))
     moments = np.zeros((len(study.filters), len(METRICS), 2, steps + 1))
     errors = np.empty((len(METRICS), trials * steps))
     for sums, method in zip(moments, study.filters.values(), strict=True):
-        rng = np.random.default_rng(np.random.SeedSequence(study.seed, spawn_key=(index, 1)))
+        rng = _stream(study.seed, index, 1)
         for n, batch in enumerate(batches):
             measurement: Any = batch.model.measurement
             found = _estimates(scenario, method, batch, rng).reshape(trials * steps, -1)

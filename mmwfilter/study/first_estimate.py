@@ -27,7 +27,7 @@ def noise_from_repeats(y: Array, cosines: Array) -> float:
 def first_estimate(link: Link, pilots: Pilots, angles: Array) -> tuple[Array, Array]:
     """Return one path's gain and angles, and their variances, from the first pilots.
 
-    The angles are the most probable on a grid around the strongest of those pilots' beams, except
+    The angles are the most probable on a grid around the strongest of those beams, except
     where `angles` (2,) is not NaN. The gain is taken as constant meanwhile.
     """
     ends = np.unique(pilots.starts)
@@ -36,7 +36,10 @@ def first_estimate(link: Link, pilots: Pilots, angles: Array) -> tuple[Array, Ar
     noise = max(2 * pilots.r, 1e-6 * abs(y).max() ** 2, 1e-300)
     rows = np.argsort(-abs(y))[:_MOST_PILOTS]
     weights = pilots.weights[rows] if len(pilots.weights) else pilots.weights
-    centre = np.where(np.isnan(angles), beams[rows[0]], np.cos(angles))
+    offsets = link.offset(beams, beams[rows[0]])
+    share = (abs(y) ** 2 + noise) * (np.linalg.norm(offsets, axis=1) < 1.5)
+    middle = beams[rows[0]] + share @ offsets / share.sum() * link.width
+    centre = np.where(np.isnan(angles), middle, np.cos(angles))
     steps = np.array(np.meshgrid(*[np.linspace(-1, 1, _GRID)] * 2)).reshape(2, -1)
     us = (centre[:, None] + steps * (link.width * np.isnan(angles))[:, None]).clip(-1, 1)
     b = beam_gains(us, link.axes, beams[rows], weights)[0]
@@ -44,7 +47,7 @@ def first_estimate(link: Link, pilots: Pilots, angles: Array) -> tuple[Array, Ar
         y[rows] @ b.conj(),
         (abs(b) ** 2).sum(axis=0) + noise / (abs(y).max() ** 2 + noise),
     )
-    score = abs(match) ** 2 / norm / noise - np.log(norm) - 2 * (steps**2).sum(axis=0)
+    score = abs(match) ** 2 / norm / noise - np.log(norm) - 4 * (steps**2).sum(axis=0)
     best, belief = score.argmax(), np.exp(score - score.max())
     states = np.vstack([(match / norm).real, (match / norm).imag, np.arccos(us)])
     variances = (states - states[:, best, None]) ** 2 @ belief / belief.sum()

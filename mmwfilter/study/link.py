@@ -124,7 +124,7 @@ def track(
     sweeps = max(1, round(pilots[0].sum() / size))
     for k, x in enumerate(states):
         H = channel_matrix(x, link.rx, link.tx) / math.sqrt(noise_var)
-        path = find_paths(link, link.heard(sound(H, grid, 1.0, rng), link.grid), 1)[0]
+        path = find_paths(link, link.heard(sound(H, grid, 1.0, rng), link.grid), 3)[0]
         found, due = link.beams(link.visible(path.u)), k * sweeps % slots < sweeps
         if due:
             held = found

@@ -16,7 +16,8 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter._version import __version__
 from mmwfilter.filters.table import FILTERS, causal_names, is_smoother
-from mmwfilter.filters.trials import Factory, count_jobs
+from mmwfilter.filters.threads import count_jobs
+from mmwfilter.filters.trials import Factory
 from mmwfilter.io.checkpoint import Checkpoint
 from mmwfilter.io.results import FORMAT_VERSION
 from mmwfilter.kernels.score import METRICS

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.filters.table import causal_names
+from mmwfilter.kernels.small import largest
 from mmwfilter.models.arrays import AntennaArray
 from mmwfilter.models.process import ChannelProcess
 from mmwfilter.tracking.acquisition import Path, find_paths, fit, threshold
@@ -21,7 +22,7 @@ _HYSTERESIS = 1.5  # how much stronger, in power, another path must be
 _LEAD = 0.5  # a spare pilot with this share of the tracked level is looked into
 _REGAIN = 0.15  # after a loss, a path with this share of a known level spares the full sweep
 _FIRST_WAIT, _LONGEST_WAIT = 32, 64  # slots between sweeps that find nothing
-_SPARE_PILOTS, _KEEN_PILOTS = 3, 8  # in an ordinary slot, and while a stronger path is missed
+_SPARE_PILOTS, _KEEN_PILOTS = 3, 6  # in an ordinary slot, and while a stronger path is missed
 _IDLE_PILOTS = 3  # at most, in a slot between those sweeps
 
 
@@ -189,7 +190,7 @@ class BeamTracker(SlotTracker):
 
     def _hear(self, y: Array, present: Array | None) -> None:
         cosines = self._cosines if present is None else self._cosines[present]
-        if abs(y).max() > 1e30 * self._scale:
+        if largest(y) > 1e30 * self._scale:
             raise ValueError("y is over 600 dB above noise_var; they must be in the same units")
         if present is not None and self.state == "tracking":
             self._own = int(present[: self._own].sum())
@@ -206,11 +207,13 @@ class BeamTracker(SlotTracker):
         self._scout.follow(link.offset(follower.u, self._held))
         self._held, self._age = follower.u, 0
         lead, self._lead = self._lead, None
-        if self._own == len(heard.y):
-            return
-        spare = heard.take(slice(self._own, None))
-        if lead is None and np.vdot(spare.y, spare.y).real < _LEAD * follower.level:
-            return
+        loudest = largest(heard.y[self._own :]) ** 2
+        if loudest > (_LEAD * follower.level if lead is None else 0):
+            self._weigh(heard.take(slice(self._own, None)), lead)
+
+    def _weigh(self, spare: Heard, lead: Array | None) -> None:
+        """Judge what the spare pilots heard: note it, look into it, or switch to it."""
+        link, follower = self._link, self._follower
         spare = spare._replace(y=spare.y - follower.gain * link.gains(follower.u, spare))
         if lead is None:
             powers = abs(spare.y) ** 2

@@ -1,5 +1,6 @@
 """Following a path whose gain is unknown in every slot."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.filters.table import make_filter
+from mmwfilter.filters.light import loop_filter
 from mmwfilter.kernels.fit import project_gain
+from mmwfilter.kernels.small import largest
 from mmwfilter.models.process import LinearProcess, split_state
 from mmwfilter.models.statespace import StateSpaceModel
 from mmwfilter.tracking.acquisition import Path, fit
@@ -25,6 +27,9 @@ _CLUTTER = 0.05  # the most, as a share of the level, that other paths are taken
 _USUAL = 0.2  # error of a prediction
 _ALERT = 6  # slots of wider probing along an axis, after a jump
 _LMS_STEPS = (0.08, 0.04)  # for position and rate: together they correct 80% of an error
+
+
+_identity = lru_cache(8)(np.eye)
 
 
 class GainFreeMeasurement:
@@ -88,7 +93,7 @@ class GainFreeFollower:
         )
         if name == "lms":
             options = {"mu": np.repeat(_LMS_STEPS, n) / repeats} | options
-        self.filter = make_filter(name, model, np.zeros(2 * n), _SEED_SPREAD**2, **options)
+        self.filter = loop_filter(name, model, np.zeros(2 * n), np.eye(2 * n), **options)
         self._to_cosines = self._measurement._to_cosines
         self.u, self.level, self.gain = np.zeros(len(link.width)), 0.0, 0j
         self._last, self._moved, self._noise, self._slot, self._quiet = self.u, self.u, 1.0, 0, 0
@@ -118,17 +123,17 @@ class GainFreeFollower:
         self.filter.P = np.kron([[2, -1], [-1, 1]], np.eye(len(link.live))) * _SEED_SPREAD**2
         self.level, self.gain, self._quiet = path.level, path.gain, 0
         self._pool, self._moved = self._pool.take(slice(0)), speed
-        self._watch(abs(speed) > _JUMP)
+        self._watch(speed, _JUMP)
         self._locate()
 
-    def _watch(self, axes: Array) -> None:
-        if axes.any():
-            self._alert[axes] = self._alert_until = self._slot + _ALERT
+    def _watch(self, moved: Array, jump: float) -> None:
+        if largest(moved) > jump:
+            self._alert[abs(moved) > jump] = self._alert_until = self._slot + _ALERT
 
     def _locate(self) -> None:
         """Read the direction off the filter, and carry it through endfire."""
         self.u = self._to_cosines.dot(self.filter.x)
-        if abs(self.u).max() > 1:
+        if largest(self.u) > 1:
             wrapped = self.link.visible(self.u, self.link.width / 2)
             if (shift := ((wrapped - self.u) * self.link.per_width)[self.link.live]).any():
                 self.filter.x = self.filter.x + np.append(shift, 0 * shift)
@@ -186,18 +191,18 @@ class GainFreeFollower:
         self._noise = min(noise + _SMOOTHING * (left - noise), 1 + _CLUTTER * level)
         average = self.level + _SMOOTHING * (level - self.level) if self.level else level
         jump = _JUMP + path.energy**-0.5
-        if (abs(path.u - self.u) * self.link.per_width).max() > jump and not pooling:
+        if largest((path.u - self.u) * self.link.per_width) > jump and not pooling:
             # One jump may be a fade that mimics motion. It takes a second to set the rate.
             moved = self.link.offset(path.u, self._last)
             self.seed([path], moved * (moved * self._moved > _JUMP**2))
         else:
             self._measurement.listen(heard := heard._replace(y=heard.y / abs(self.gain)))
             variance = max(left, noise) / level / 2
-            self._measurement.R = self.filter.R = np.eye(2 * len(heard.y)) * variance
+            self._measurement.R = self.filter.R = _identity(2 * len(heard.y)) * variance
             self.filter.update(heard.y.view(float))
             self._locate()
             moved = (self.u - self._last) * self.link.per_width
-        self._watch(abs(moved) > jump)
+        self._watch(moved, jump)
         self.level, self._quiet, self._moved = average, 0, moved
         return True
 

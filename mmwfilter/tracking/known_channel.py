@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
+from mmwfilter.filters.light import loop_filter
 from mmwfilter.filters.lms import LMSFilter
-from mmwfilter.filters.table import make_filter
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.process import ChannelProcess, join_state, split_state
 from mmwfilter.models.statespace import StateSpaceModel
@@ -51,7 +51,7 @@ class KnownChannelFollower:
             mu = LMSFilter._steps(channel, link.axes, self._count, None)
             options = options | {"mu": mu * channel._blocks(1, _LMS_BOOST, _LMS_BOOST)}
         x0 = channel._blocks(0, np.pi / 2, np.pi / 2)
-        self.filter = make_filter(name, model, x0, self._covariance(x0), **options)
+        self.filter = loop_filter(name, model, x0, self._covariance(x0), **options)
         self._turn, self._quiet, self._loudness = 0, 0, 0.0
         self._locate()
 
@@ -96,7 +96,7 @@ class KnownChannelFollower:
     def update(self, heard: Heard) -> bool:
         """Take the pilots around the paths, and tell whether they are still there."""
         self._pilot._aim(heard.cosines, heard.weights)
-        self.filter.update(heard.y * self._scale)
+        self.filter.update((heard.y * self._scale).view(float))
         self._locate()
         energy = np.vdot(heard.y, heard.y).real / len(heard.y)
         predicted = (self.filter.z - self.filter.y) / self._scale

@@ -8,6 +8,7 @@ import numpy as np
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.kernels.measure import IDEAL, beam_gains
+from mmwfilter.kernels.small import largest
 from mmwfilter.models.arrays import AntennaArray, axis_table
 from mmwfilter.models.measurement import applied_weights
 
@@ -78,7 +79,7 @@ class Link:
 
     def visible(self, u: Array, margin: Any = 0.0) -> Array:
         """Bring cosines into ±(1 + margin), through a grating lobe if the array has one there."""
-        if abs(u).max() <= 1:
+        if largest(u) <= 1:
             return u
         limit = 1 + margin
         moved = u - self.period * np.rint(u / self.period)

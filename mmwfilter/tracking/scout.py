@@ -10,7 +10,7 @@ from mmwfilter.tracking.probing import Link
 MEMORY = 4  # paths
 
 _TURNED = 0.5  # beam widths of travel at one end, after which remembered angles there are stale
-_MISSED = 40  # slots for which a stronger path that fell silent is sought keenly
+_MISSED = 60  # slots for which a stronger path that fell silent is sought keenly
 
 
 @dataclass(eq=False)
@@ -20,6 +20,7 @@ class Known:
     u: Array
     level: float
     travel: Array
+    drift: Array
     slot: int
     silent: bool
 
@@ -42,7 +43,7 @@ class Scout:
     def follow(self, moved: Array) -> None:
         """Note how far the tracked path has moved in this slot, in beam widths."""
         self.travel = self.travel + moved
-        self._drift += 0.05 * (moved - self._drift)
+        self._drift = self._drift + 0.05 * (moved - self._drift)
 
     def turned(self, path: Known) -> list[int]:
         """Return the ends at which the tracked path has moved since `path` was seen."""
@@ -70,7 +71,9 @@ class Scout:
         same = self.recall(u)
         others = [path for path in self.known if path is not same]
         level = max(level, same.level * 0.7) if same else level  # it may have been half heard
-        self.known = [Known(u, level, self.travel.copy(), self.slot, silent), *others][:MEMORY]
+        self.known = [Known(u, level, self.travel, self._drift, self.slot, silent), *others][
+            :MEMORY
+        ]
 
     def fallback(self, level: float) -> Array | None:
         """Return the strongest path above `level` that should still be where it was."""
@@ -92,8 +95,8 @@ class Scout:
             leads = [path.u[None] for path in self.known]
             if path := self.missed(level):
                 leads += [self.link.fan(path.u, end) for end in self.turned(path)]
-                if not level:  # nothing is tracked: it may have moved on behind an obstacle
-                    ahead = path.u + self._drift * self.link.width * min(self.slot - path.slot, 200)
+                if path.silent:  # it may have moved on behind an obstacle
+                    ahead = path.u + path.drift * self.link.width * min(self.slot - path.slot, 200)
                     leads += [ahead[None], ahead + self.link.pairs(0.9)]
             cells = self._cell + np.arange(
                 4 if self.keen(level) else max(count, 12) * (1 + bool(level))

@@ -1,0 +1,143 @@
+"""Speed beside filterpy, dynamax and Stone Soup; then scaling, memory and compile time.
+
+Run ``python benchmarks/speed.py`` with the ``bench`` extra installed.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import peers
+from common import best_times, machine, paper_model, seconds, table
+
+import mmwfilter as mf
+
+TRIALS, STEPS = 2000, 100
+
+# Run in a fresh interpreter with an empty cache, as Numba shows only code that it just compiled.
+COLD = """
+import re, time, mmwfilter as mf
+from mmwfilter.kernels import kalman, lms, measure
+start = time.perf_counter()
+mf.monte_carlo(trials=2, bound=True)
+print(f"Compiling what `mmwfilter compare` uses: {time.perf_counter() - start:.0f} s")
+for kernel in (measure.pattern, measure.project, lms.lms_update, kalman.update):
+    code = kernel.inspect_llvm(kernel.signatures[-1])
+    widths = [int(n) for n in re.findall(r"= f(?:mul|add)[a-z ]* <(\\d+) x double>", code)]
+    print(f"{kernel.__name__}: {len(widths)} vector operations, up to {max(widths, default=1)} wide")
+"""
+MILLION = """
+import time, mmwfilter as mf
+start = time.perf_counter()
+mf.monte_carlo(trials=1_000_000)
+peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1000
+print(f"A million trials, four filters: {time.perf_counter() - start:.0f} s, peak {peak:.0f} MB")
+"""
+
+
+def draws(model: mf.StateSpaceModel, trials: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return pilots, starts and their covariance."""
+    rng, half = np.random.default_rng(0), model.dim_x // 2
+    gains = rng.normal(0, 0.7, (trials, half))
+    x0 = np.hstack([gains, np.pi / 4 + rng.uniform(-0.087, 0.087, (trials, half))])
+    return model.simulate(x0, STEPS, rng)[1], x0, model.channel.Q
+
+
+def object_loop(name: str, model: mf.StateSpaceModel, zs: np.ndarray, x0: np.ndarray) -> Callable:
+    """Return a run of our object, written as the filterpy loop is."""
+    f = mf.make_filter(name, model, x0[0], None if name == "lms" else model.channel.Q)
+    jacobian, h, P0 = model.measurement.jacobian, model.measurement.h, f.P
+
+    def run() -> np.ndarray:
+        out = np.empty((*zs.shape[:2], 4))
+        for trial, start, found in zip(zs, x0, out, strict=True):
+            f.x, f.P = start, P0
+            for k, z in enumerate(trial):
+                f.update(z, jacobian, h)
+                found[k] = f.x
+                f.predict()
+        return out
+
+    return run
+
+
+def beside_peers() -> None:
+    """Check that all compute the same estimates, then time them in turns."""
+    model = paper_model()
+    zs, x0, P0 = draws(model, TRIALS)
+    ours = {n: partial(mf.filter_trials, n, model, zs, x0, P0) for n in ("lms", "ekf", "ukf")}
+    runs = {
+        "filterpy EKF": ("ekf", peers.filterpy_ekf(model, zs[:10], x0[:10], P0)),
+        "Stone Soup EKF": ("ekf", peers.stonesoup_ekf(model, zs[:3], x0[:3], P0)),
+        "dynamax EKF": ("ekf", peers.dynamax_filter("ekf", model, zs, x0, P0)),
+        "dynamax UKF": ("ukf", peers.dynamax_filter("ukf", model, zs, x0, P0)),
+        "LMS object": ("lms", object_loop("lms", model, zs[:50], x0[:50])),
+        "EKF object": ("ekf", object_loop("ekf", model, zs[:10], x0[:10])),
+        **{f"filter_trials {name.upper()}": (name, run) for name, run in ours.items()},
+    }
+    first, steps, gaps = {}, {}, {}
+    for label, (name, run) in runs.items():
+        first[label], found = seconds(run), np.asarray(run())
+        # dynamax adds 1e-9 to what it inverts, and the odd trial amplifies that.
+        gaps[label] = np.quantile(abs(found - ours[name]()[: len(found)]).max(axis=(1, 2)), 0.99)
+        if not gaps[label] < (1e-4 if "dynamax" in label else 1e-9):
+            raise SystemExit(f"{label} computes other estimates: off by {gaps[label]:.1e}")
+        steps[label] = len(found) * STEPS
+    works = {label: run for label, (_, run) in runs.items()}
+    works["Whole EKF study"] = partial(mf.monte_carlo, filters=["ekf"], trials=10 * TRIALS)
+    steps["Whole EKF study"] = 10 * TRIALS * STEPS
+    best = best_times(works, rounds=15)
+    each = {label: best[label] / steps[label] for label in works}
+    rows: list[list[object]] = [
+        [k, f"{each[k] * 1e9:,.1f}", f"{gaps[k]:.0e}", f"{max(0, first[k] - best[k]):.1f}"]
+        for k in runs
+    ]
+    table("Code | ns a step | Difference | First call, extra s", rows)
+    pairs = [
+        ("LMS object", "filterpy EKF"),
+        ("filter_trials LMS", "filterpy EKF"),
+        ("filter_trials EKF", "dynamax EKF"),
+        ("filter_trials UKF", "dynamax UKF"),
+        ("Whole EKF study", "dynamax EKF"),
+    ]
+    table("Ours | Beside | Faster by", [[a, b, f"{each[b] / each[a]:,.0f}×"] for a, b in pairs])
+
+
+def scaling() -> None:
+    """Time against threads, antennas and paths."""
+    model = paper_model()
+    data = draws(model, 10 * TRIALS)
+    works = {n.upper(): partial(mf.filter_trials, n, model, *data) for n in ("lms", "ekf", "ukf")}
+    works["Whole EKF study"] = partial(mf.monte_carlo, filters=["ekf"], trials=20 * TRIALS)
+    rows: list[list[object]] = []
+    for name, work in works.items():
+        one, two = best_times({str(n): partial(work, jobs=n) for n in (1, 2)}, 11).values()
+        rows.append([name, f"{one / two:.2f}×"])
+    table("Work | Two threads against one", rows)
+
+    for title, models in (
+        ("Antennas", {n: paper_model(antennas=n) for n in (8, 64, 1024)}),
+        ("Paths", {n: paper_model(paths=n) for n in (1, 2, 4, 8, 16)}),
+    ):
+        rows, cases = [], {str(n): (m, *draws(m, TRIALS)) for n, m in models.items()}
+        for name in ("lms", "ekf")[: 2 if title == "Antennas" else 1]:
+            works = {n: partial(mf.filter_trials, name, *case, jobs=1) for n, case in cases.items()}
+            times = best_times(works).values()
+            rows.append([name.upper(), *(f"{t / TRIALS / STEPS * 1e9:.0f} ns" for t in times)])
+        table(f"{title}, one thread | {' | '.join(cases)}", rows)
+
+
+if __name__ == "__main__":
+    print(machine())
+    beside_peers()
+    scaling()
+    print(flush=True)
+    if sys.platform == "linux":
+        subprocess.run([sys.executable, "-c", MILLION], check=True)
+    with tempfile.TemporaryDirectory() as empty:
+        environment = os.environ | {"NUMBA_CACHE_DIR": empty}
+        subprocess.run([sys.executable, "-c", COLD], env=environment, check=True)

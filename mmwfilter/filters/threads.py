@@ -1,0 +1,39 @@
+"""Sharing work among threads. The kernels release the GIL, so threads use all cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+
+from mmwfilter import _checks as check
+
+
+def count_jobs(jobs: int | None) -> int:
+    """Return the threads to use: `jobs`, or by default one per core that this process may use."""
+    if jobs is not None:
+        return check.count("jobs", jobs, high=1024)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads that stay, as starting them would slow a short run. A fork gets its own."""
+    return ThreadPoolExecutor(1024, thread_name_prefix="mmwfilter")
+
+
+def share_out(work: Callable[[int], None], pieces: int, jobs: int) -> None:
+    """Call ``work(i)`` for each piece, on `jobs` threads of which the caller's is one."""
+    waiting = iter(range(pieces))
+
+    def drain() -> None:
+        for piece in waiting:
+            work(piece)
+
+    helpers = [_pool(os.getpid()).submit(drain) for _ in range(min(jobs, pieces) - 1)]
+    try:
+        drain()
+    finally:
+        list(waiting)  # after an error or Ctrl-C, start no more
+        wait(helpers)
+    for helper in helpers:
+        helper.result()
