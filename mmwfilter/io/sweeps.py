@@ -26,7 +26,7 @@ def _matrix(path: Path, extra: str | None = None) -> Table:
         width = len(table.names)
         if width > 2 and table.names[0] == "0" and table.lines:  # is row 1 a header of numbers?
             top = [column[0].strip() for column in table.columns]
-            start = top[0] == ""
+            start = sum(not cell.isdigit() for cell in top[:-2])
             if top[start:] in ([str(i + base) for i in range(width - start)] for base in (0, 1)):
                 table.names, table.lines = top, table.lines[1:]
                 table.columns = [column[1:] for column in table.columns]

@@ -143,7 +143,7 @@ def _read(path: Path, text: str) -> Table:
     usual = Counter(filled(parsed[n]) for n in data).most_common(1)[0][0]
     first = next(n for n in data if 2 * filled(parsed[n]) > usual or _all_numbers(parsed[n]))
     above = [_cells(line.lstrip("#% "), mark) for line in sample[:first]]
-    top = next((n for n in range(first - 1, -1, -1) if filled(above[n]) > usual // 2), None)
+    top = next((n for n in range(first - 1, -1, -1) if 2 * filled(above[n]) >= usual), None)
     header = None if top is None else [cell.strip() for cell in above[top][: filled(above[top])]]
     if header is not None and len(header) < usual:
         if sample[top or 0].lstrip()[0] not in "#%" and len(header) > 1:

@@ -78,7 +78,13 @@ class Trace:
 
     @classmethod
     def from_sionna(
-        cls, paths: Iterable[Any], *, rx: int = 0, tx: int = 0, dt: float | None = None
+        cls,
+        paths: Iterable[Any],
+        *,
+        rx: int = 0,
+        tx: int = 0,
+        carrier: float | None = None,
+        dt: float | None = None,
     ) -> "Trace":
         """Collect a run of ``sionna.rt.Paths``, one per step.
 
@@ -90,13 +96,18 @@ class Trace:
         paths : iterable of sionna.rt.Paths
         rx, tx : int
             Index of the receiver and of the transmitter.
+        carrier : float, optional
+            Hertz; by default the frequency that the paths were traced at.
         dt : float, optional
             Seconds between steps.
         """
-        steps, carrier = [], 0.0
+        steps = []
         for step in paths:
             real, imaginary = (np.asarray(part) for part in step.a)
-            carrier = float(np.ravel(step.frequency)[0])
+            if carrier is None:  # Sionna keeps it under a private name
+                if not hasattr(step, "_frequency"):
+                    raise ValueError("these paths do not tell their frequency; give carrier")
+                carrier = float(np.ravel(step._frequency)[0])
             check.count("rx", rx, 0, real.shape[0] - 1)
             check.count("tx", tx, 0, real.shape[2] - 1)
             names = ("valid", "tau", "theta_t", "phi_t", "theta_r", "phi_r")
@@ -106,7 +117,7 @@ class Trace:
             )
             gain = (real + 1j * imaginary)[rx, 0, tx, 0] * propagation(delay, carrier)
             steps.append(np.array([gain, delay, *angles])[:, valid != 0])
-        if not steps:
+        if carrier is None or not steps:
             raise ValueError("paths is empty; pass one sionna.rt.Paths per step")
         rays = np.hstack(steps)
         return pack_rays([s.shape[1] for s in steps], rays[0], rays[1:].real, carrier, dt)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array, Seed
+from mmwfilter.filters.lms import LMSFilter
 from mmwfilter.filters.particle import PARTICLES
 from mmwfilter.filters.table import FILTERS
 from mmwfilter.models.arrays import ULA
@@ -18,6 +19,7 @@ from mmwfilter.models.statespace import StateSpaceModel
 from mmwfilter.tracking.probing import Link
 
 HALF_DEGREE = np.pi / 360
+PLAIN_LMS = ("lms", "bilms", "weighted-bilms")  # the filters that a scenario's step sizes reach
 
 
 class Batch(NamedTuple):
@@ -79,16 +81,19 @@ class Setting:
         """Draw `trials` trials. A trial's error is its mean over the batches."""
         raise NotImplementedError
 
-    def _options(self, name: str, model: Any) -> dict[str, Any]:
+    def _options(self, name: str) -> dict[str, Any]:
         """The options that this setting gives the named filter."""
-        cls, options = FILTERS[name][0], {}
-        if "particles" in cls._options:
-            options["particles"] = self.particles
-        if "mu" in cls._options and name != "nlms":
-            gain, *_, angle = cls._steps(model.channel, model.measurement._axes, 1, None)
-            gain = gain if self.mu_gain is None else self.mu_gain
-            return {"mu": (gain, angle if self.mu_angle is None else self.mu_angle)}
-        return options
+        if "particles" in FILTERS[name][0]._options:
+            return {"particles": self.particles}
+        if name not in PLAIN_LMS or (self.mu_gain, self.mu_angle) == (None, None):
+            return {}
+        given = zip((self.mu_gain, self.mu_angle), self._default_mu(), strict=True)
+        return {"mu": [default if mu is None else mu for mu, default in given]}
+
+    def _default_mu(self) -> Array:
+        """The default step sizes of the gains and of the angles."""
+        model: Any = self._model(0.0, 0.0)
+        return LMSFilter._steps(model.channel, model.measurement._axes, 1, None)[[0, -1]]
 
     def _parameters(self) -> dict[str, Any]:
         """Everything that defines the setting, fit for JSON."""

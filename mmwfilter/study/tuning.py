@@ -11,7 +11,7 @@ from mmwfilter._checks import Array
 from mmwfilter.errors import DivergenceError
 from mmwfilter.kernels.score import METRICS
 from mmwfilter.study.montecarlo import monte_carlo
-from mmwfilter.study.scenario import Scenario, Setting
+from mmwfilter.study.scenario import PLAIN_LMS, Scenario, Setting
 
 _REACH = 4.0  # decades that the search may go below or above the default
 
@@ -59,10 +59,10 @@ def tune_lms(
     """
     from scipy.optimize import minimize
 
-    check.choice("filter to tune", filter, ("lms", "bilms", "weighted-bilms"))
+    check.choice("filter to tune", filter, PLAIN_LMS)
     check.choice("metric", metric, METRICS)
-    base = replace(scenario or Scenario(), mu_gain=None, mu_angle=None)
-    default = np.array(base._options(filter, base._model(0.0, 0.0))["mu"])
+    base = scenario or Scenario()
+    default = base._default_mu()
 
     def score(decades: Array, draws: int) -> tuple[float, float]:
         gain, angle = default * 10.0**decades

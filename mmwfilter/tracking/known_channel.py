@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.filters.light import loop_filter
-from mmwfilter.filters.lms import LMSFilter
+from mmwfilter.filters.lms import PAPER_MU
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.process import ChannelProcess, join_state, split_state
 from mmwfilter.models.statespace import StateSpaceModel
@@ -17,7 +17,7 @@ from mmwfilter.tracking.probing import Heard, Link
 
 _RADIUS = 0.55  # of the ring of probes, in beam widths
 _SEED_SPREAD = 0.15  # of a newly found direction, in beam widths
-_LMS_BOOST = 3.0  # probes on the beam's flanks bear a larger angle step than the paper's
+_LMS_STEP = 0.032  # for an angle, in squared beam widths: five times the paper's at 16 antennas
 # The process allows deep fades, so a path is lost only if it was loud and fell silent at once,
 # or if nothing has been heard for a long time.
 _LOUD, _FADE, _PATIENCE = 30.0, 0.05, 200
@@ -48,8 +48,9 @@ class KnownChannelFollower:
         self._pilot = BeamMeasurement(link.rx, link.tx, *broadside, noise_var=noise_var)
         model = StateSpaceModel(channel, self._pilot)
         if name == "lms" and "mu" not in options:
-            mu = LMSFilter._steps(channel, link.axes, self._count, None)
-            options = options | {"mu": mu * channel._blocks(1, _LMS_BOOST, _LMS_BOOST)}
+            angles = np.repeat(_LMS_STEP * link.width**2 / channel.power, channel.paths)
+            mu = np.append(np.full(2 * channel.paths, PAPER_MU[0]), angles)
+            options = options | {"mu": mu / self._count}
         x0 = channel._blocks(0, np.pi / 2, np.pi / 2)
         self.filter = loop_filter(name, model, x0, self._covariance(x0), **options)
         self._turn, self._quiet, self._loudness = 0, 0, 0.0

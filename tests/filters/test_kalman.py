@@ -1,0 +1,118 @@
+"""Stock filterpy on our models, and the traps that our subclasses close."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from filterpy import kalman
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mmwfilter as mf
+from mmwfilter.filters.light import loop_filter
+
+F, Q, H = np.array([[1, 0.5], [0, 0.9]]), np.diag([0.1, 0.2]), np.array([[1.0, 0.3]])
+
+
+def linear(F, Q, H, R):
+    heard = SimpleNamespace(h=lambda x: H @ x, jacobian=lambda x: H, R=np.array(R), dim_z=len(H))
+    return mf.StateSpaceModel(mf.LinearProcess(F, Q), heard)
+
+
+@pytest.mark.parametrize("shape", [(4,), (4, 1)])
+def test_ekf_is_the_stock_one(model, x0, P0, zs, shape):
+    stock, ours = kalman.ExtendedKalmanFilter(4, 2), mf.make_filter("ekf", model, x0, P0)
+    light = loop_filter("ekf", model, x0, P0)
+    stock.x, stock.P, stock.R = x0.reshape(shape), P0, model.measurement.R
+    stock.F, stock.Q = model.channel.F, model.channel.Q
+    for z in zs:
+        stock.predict()
+        stock.update(z.reshape(2, *shape[1:]), model.measurement.jacobian, model.measurement.h)
+        ours.predict_update(z)
+        light.predict()
+        light.update(z)
+    assert isinstance(ours, kalman.ExtendedKalmanFilter) and stock.x.shape == shape
+    for f in (ours, light):
+        assert_allclose(f.x, stock.x.ravel(), atol=1e-10)
+        assert_allclose(f.P, stock.P, atol=1e-10)
+    assert_allclose(ours.log_likelihood, stock.log_likelihood)
+    assert_allclose(ours.SI @ ours.S, np.eye(2), atol=1e-10)
+
+
+def test_ukf_is_the_stock_one_with_alpha_one_and_fresh_points(model, x0, P0, zs):
+    points = kalman.MerweScaledSigmaPoints(4, alpha=1, beta=2, kappa=0)
+    stock = kalman.UnscentedKalmanFilter(4, 2, 1, model.measurement.h, model.channel.fx, points)
+    stock.x, stock.P, stock.Q, stock.R = x0, P0, model.channel.Q, model.measurement.R
+    ours = mf.make_filter("ukf", model, x0, P0)
+    for z in zs:
+        stock.predict()
+        stock.sigmas_f = points.sigma_points(stock.x, stock.P)
+        stock.update(z)
+        ours.predict_update(z)
+    assert isinstance(ours, kalman.UnscentedKalmanFilter)
+    assert_allclose(ours.x, stock.x, atol=1e-10)
+
+
+def test_ukf_redraws_its_points_for_every_update():
+    ukf = mf.make_filter("ukf", linear([[1]], 1, np.eye(1), [[1.0]]), [0], 1)
+    ukf.predict()
+    ukf.update(0.0)
+    assert_allclose(ukf.P, [[2 / 3]])
+    ukf.update(0.0)
+    assert_allclose(ukf.P, [[2 / 5]])
+
+
+def test_ukf_takes_zero_noise():
+    ukf = mf.make_filter("ukf", linear(F, Q, H, [[0.0]]), [0, 0], 0)
+    for z in (1.0, 2.0, 0.5):
+        ukf.predict_update(z)
+        assert_allclose(H @ ukf.x, [z])
+
+
+@pytest.mark.parametrize("name", ["ekf", "ukf"])
+def test_a_broken_state_is_refused(name, model, x0, P0, zs):
+    for field, value in (("x", np.ones(3)), ("P", -P0), ("Q", -P0), ("R", -np.eye(2))):
+        f = mf.make_filter(name, model, x0, P0)
+        setattr(f, field, value)
+        with pytest.raises(ValueError, match=f"^{field} "):
+            f.predict_update(zs[0])
+        assert_array_equal(f.x, value if field == "x" else x0)
+
+
+@pytest.mark.parametrize("name", ["rts", "ukf-rts"])
+def test_rts_is_filterpys_on_a_linear_model(name):
+    model = linear(F, Q, H, [[0.5]])
+    zs = list(model.simulate([0, 1], 12, seed=0)[1])
+    zs[4], stock, ours = None, kalman.KalmanFilter(2, 1), mf.make_filter(name, model, [0, 1], 1)
+    stock.x, stock.F, stock.Q, stock.H, stock.R = np.array([0.0, 1]), F, Q, H, model.measurement.R
+    means, covariances = [], []
+    for z in zs:
+        ours.predict_update(z)
+        stock.predict()
+        stock.update(z)
+        if z is zs[-1]:
+            stock.dim_z = 2
+            stock.update(np.array([3.0, 1.0]), R=np.eye(2), H=np.eye(2))
+        means.append(stock.x)
+        covariances.append(stock.P)
+    expected = stock.rts_smoother(np.array(means), np.array(covariances))[0]
+    assert_allclose(ours.smooth([3, 1]), expected, atol=1e-10)
+
+
+def test_particles_approach_the_kalman_filter():
+    model = linear(F, Q, H, [[0.5]])
+    exact = mf.make_filter("ekf", model, [0, 1], 1)
+    cloud = mf.make_filter("particle", model, [0, 1], 1, particles=10_000)
+    for z in model.simulate([0, 1], 6, seed=0)[1]:
+        for f in (exact, cloud):
+            f.predict_update(z)
+    assert_allclose(cloud.x, exact.x, atol=0.05)
+    assert_allclose(cloud.P, exact.P, atol=0.05)
+    assert_allclose(cloud.log_likelihood, exact.log_likelihood, atol=0.05)
+
+
+@pytest.mark.parametrize(("name", "exact"), [("particle", "ekf"), ("particle-smoother", "rts")])
+def test_particles_solve_the_gain_exactly_when_angles_are_known(name, exact, model, x0, zs):
+    still = mf.StateSpaceModel(mf.ChannelProcess(1, 0.9, 0, 0), model.measurement)
+    arguments, end = (still, zs[None], x0, [0.3, 0.1, 0, 0]), x0 * [0.5, 2, 1, 1]
+    found, expected = (mf.filter_trials(n, *arguments, x_end=end) for n in (name, exact))
+    assert_allclose(found, expected, atol=1e-9)

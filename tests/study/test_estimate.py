@@ -1,0 +1,82 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.io import loadmat
+
+import mmwfilter as mf
+from mmwfilter.filters.table import FILTERS
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def states(result):
+    return np.hstack([result[name] for name in ("gain_re", "gain_im", "aoa", "aod")])
+
+
+@pytest.fixture
+def log(model, x0):
+    model.measurement.steer([0.7, 0.87, 0.78], [0.7, 0.7, 0.95])
+    xs, zs = model.simulate(x0, 60, seed=1)
+    return mf.PilotLog.from_run(model, zs, xs)
+
+
+@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("suffix", ["csv", "mat"])
+def test_a_written_log_gives_the_in_memory_estimates(name, suffix, model, x0, P0, log, tmp_path):
+    mf.write_log(log, tmp_path / f"log.{suffix}")
+    known = {"tx": mf.ULA(8), "channel": model.channel, "x0": x0, "P0": P0}
+    found = mf.estimate(mf.read_log(tmp_path / f"log.{suffix}"), name, **known)
+    assert_array_equal(
+        states(found), mf.filter_trials(name, model, log.pilot.reshape(1, 60, 3), x0, P0)[0]
+    )
+
+
+@pytest.mark.parametrize("name", ["ekf", "ukf", "rts", "particle"])
+def test_missed_pilots_and_slots_equal_the_object_loop(name, model, x0, P0, log):
+    pilot = np.where(np.arange(180) % 7 == 1, np.nan, log.pilot)
+    gappy = replace(log, pilot=pilot, slot=log.slot + 2 * (log.slot > 30))
+    found = mf.estimate(gappy, name, tx=mf.ULA(8), channel=model.channel, x0=x0, P0=P0)
+    f, expected = mf.make_filter(name, model, x0, P0), []
+    for slot in range(62):
+        if slot:
+            f.predict()
+        if (rows := (gappy.slot == slot) & ~np.isnan(pilot)).any():
+            model.measurement.steer(log.rx_beam[rows], log.tx_beam[rows])
+        f.update(pilot[rows] if rows.any() else None)
+        expected.append(f.x)
+    assert_allclose(states(found), f.smooth() if name == "rts" else expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["ekf", "lms"])
+def test_start_noise_and_scale_come_from_the_pilots(log, x0, name):
+    results = [
+        mf.estimate(replace(log, pilot=log.pilot * s, noise_var=None), name, tx=mf.ULA(8))
+        for s in (1, 1e-6)
+    ]
+    assert_allclose(results[0].aoa, results[1].aoa, atol=1e-8)
+    summary = mf.summarise_estimate(results[0])
+    told = mf.estimate(log, name, tx=mf.ULA(8), channel=mf.ChannelProcess(), x0=x0)
+    assert summary["aoa_mse_deg2"] < 1 + mf.summarise_estimate(told)["aoa_mse_deg2"]
+    assert 1 < summary["noise_var"] / log.noise_var < 2
+
+
+def test_warnings(log):
+    with pytest.warns(UserWarning, match="cannot separate AoA from AoD"):
+        mf.estimate(mf.PilotLog(log.slot[::3], log.pilot[::3], 0.7, 0.7), tx=mf.ULA(8))
+    jumps = np.exp(2j * np.pi * np.random.default_rng(0).random(60))[log.slot]
+    with pytest.warns(UserWarning, match="does not fit"):
+        mf.estimate(replace(log, pilot=log.pilot * jumps), tx=mf.ULA(8))
+
+
+def test_estimates_are_written_in_degrees(log, tmp_path):
+    result = mf.estimate(log, tx=mf.ULA(8))
+    for name in ("a.csv", "a.mat"):
+        mf.write_estimates(result, tmp_path / name)
+    for table in (
+        np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True),
+        loadmat(tmp_path / "a.mat"),
+    ):
+        assert_array_equal(table["aod_deg"].ravel(), np.degrees(result.aod.values[:, 0]))
+        assert_array_equal(table["true_aoa_deg"].ravel(), np.degrees(log.aoa[::3]))

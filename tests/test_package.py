@@ -1,0 +1,33 @@
+import ast
+import subprocess
+import sys
+
+import mmwfilter as mf
+
+LAYERS = ["kernels", "models", "symbolic", "filters", "tracking", "io", "study", "cli"]
+
+
+def test_import_stays_light():
+    script = "import sys, mmwfilter; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"sympy", "matplotlib", "xarray", "dask", "distributed"} & set(loaded)
+
+
+def test_imports_run_one_way(root):
+    seen = 0
+    for path in (root / "mmwfilter").rglob("*.py"):
+        layer = path.relative_to(root / "mmwfilter").with_suffix("").parts[0]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if layer in LAYERS and isinstance(node, ast.ImportFrom) and "mmwfilter" in node.module:
+                assert set(node.module.split(".")[1:2]).isdisjoint(
+                    LAYERS[LAYERS.index(layer) + 1 :]
+                ), path
+                seen += 1
+    assert seen > 100
+
+
+def test_every_public_name_is_in_the_manual(root):
+    manual = "".join(path.read_text(encoding="utf-8") for path in root.glob("docs/*.md"))
+    assert [
+        name for name in mf.__all__ if name not in manual or not getattr(mf, name).__doc__
+    ] == []

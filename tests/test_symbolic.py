@@ -1,0 +1,74 @@
+import runpy
+
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import mmwfilter as mf
+from mmwfilter.symbolic import SymbolicMeasurement, derive
+
+
+@settings(max_examples=8)
+@given(st.integers(1, 9), st.integers(1, 9), st.integers(1, 2), st.booleans(), st.integers(0, 99))
+def test_sympy_closed_form_and_differences_agree(differences, m, n, paths, planar, seed):
+    rng = np.random.default_rng(seed)
+    rx = mf.UPA(2, 3) if planar else mf.ULA(m, rng.uniform(0.2, 1.5))
+    beams = rng.uniform(0, np.pi, 2 + planar)
+    pilot = mf.BeamMeasurement(rx, mf.ULA(n), beams[:-1], beams[-1], 30)
+    symbolic = derive(pilot, paths)
+    for spread in (0, 1e-8, 0.1, 1):
+        angles = np.repeat(beams, paths) + spread * rng.normal(size=len(beams) * paths)
+        x = np.append(rng.normal(size=2 * paths), angles)
+        assert_allclose(symbolic.h(x), pilot.h(x), rtol=0, atol=1e-10)
+        assert_allclose(symbolic.jacobian(x), pilot.jacobian(x), rtol=0, atol=1e-10)
+        assert_allclose(symbolic.jacobian(x), differences(symbolic.h, x), atol=1e-6)
+
+
+def test_every_filter_takes_the_sympy_model(model, x0, P0, zs):
+    symbolic = mf.StateSpaceModel(model.channel, derive(model.measurement))
+    mu = {"mu": (0.1, 1e-4)}
+    for name, options in (("lms", mu), ("bilms", mu), ("ekf", {}), ("ukf", {})):
+        runs = [mf.filter_trials(name, m, zs[None], x0, P0, **options) for m in (model, symbolic)]
+        assert_allclose(*runs, atol=1e-9)
+
+
+def test_real_and_complex_entries_and_parameters():
+    a, b, c = sp.symbols("a b c")
+    own = SymbolicMeasurement([a * b * c, sp.exp(sp.I * a), sp.Abs(b)], [a, b], parameters=[c])
+    assert_allclose(own.h([0, -2], 3), [0, 1, 0, 2])
+    assert_allclose(own.jacobian([0, -2], 3), [[-6, 0], [0, 0], [1, 0], [0, -1]])
+    assert own.h([[0], [-2]], 3).shape == (4, 1)
+
+
+def test_bad_expressions():
+    a, b = sp.symbols("a b")
+    with pytest.raises(ValueError, match="never evaluated"):
+        SymbolicMeasurement("a + 1", [a])
+    with pytest.raises(ValueError, match="holds b"):
+        SymbolicMeasurement(a * b, [a])
+    with pytest.raises(ValueError, match="finite"):
+        SymbolicMeasurement(sp.sqrt(a), [a]).h([-1])
+
+
+def test_the_proofs_hold(root):
+    script = runpy.run_path(root / "derivations" / "closed_form.py")
+    assert [claim for claim, holds in script["proofs"]().items() if not holds] == []
+    assert not script["is_zero"](script["paper"] - script["dirichlet"])
+
+
+def test_generated_files_are_fresh(root):
+    for name, text in runpy.run_path(str(root / "derivations" / "generate.py"))["files"]().items():
+        stored = (root / "derivations" / "generated" / name).read_text(encoding="utf-8")
+        assert stored == text, "run python derivations/generate.py"
+
+
+@given(st.integers(1, 70), st.integers(1, 70), st.floats(0.1, 2), st.integers(0, 999))
+def test_generated_code_agrees(root, m, n, d, seed):
+    code = runpy.run_path(root / "derivations" / "generated" / "beam_jacobian.py")
+    x, beams = np.split(np.random.default_rng(seed).uniform(0, 3, 6), [4])
+    pilot = mf.BeamMeasurement(mf.ULA(m, d), mf.ULA(n, d), *beams, 30)
+    assert_allclose(code["h"](x, m, n, d, *beams), pilot.h(x), rtol=0, atol=1e-10)
+    assert_allclose(code["jacobian"](x, m, n, d, *beams), pilot.jacobian(x), rtol=0, atol=1e-9)
