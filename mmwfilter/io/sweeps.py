@@ -65,7 +65,7 @@ def read_sweeps(
     ----------
     path : str or path
         ``.npy``, ``.npz``, ``.mat``, or delimited text under any other name. Columns named as an
-        index or a time are left out.
+        index or a time, or without any number, are left out.
     unit : {"linear", "db"}, optional
         By default dB if the names say so, and else linear; negative values are then refused.
     segments : str or path, optional
@@ -87,6 +87,12 @@ def read_sweeps(
         own = [i for i, name in enumerate(table.names) if name == label]
         own += [i for i, name in enumerate(plain) if _SEGMENT.fullmatch(name)]
         beams = [i for i, n in enumerate(plain) if i not in own and not _NOT_A_BEAM.fullmatch(n)]
+        beams = [i for i in beams if not table.lines or table.has_numbers(i)]
+        numbers = {i: re.findall("[0-9]{1,9}", table.names[i]) for i in beams}
+        if all(len(found) == 1 for found in numbers.values()) and not any(
+            "-" in table.names[i] for i in beams
+        ):
+            beams.sort(key=lambda i: int(numbers[i][0]))  # beam1, beam10, beam2 are 1, 2, 10
         powers = _values(table, beams)
         if unit == "db" or (not unit and all(_DECIBELS.search(table.names[i]) for i in beams)):
             table.refuse((powers > 300).any(axis=1), "a power is over 300 dB")

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,8 @@ MAX_COLUMNS = 65_536
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "none", "null"}
 _SAMPLE = 200  # lines from which the layout is worked out
+_IMAGINARY = re.compile(r"^[^_]*[^_(]j\)?$")  # "(1.5)" is not complex: in accounts it is −1.5
+_UNIT = re.compile(r"|-|[\[(].*[\])]|°|deg(rees?)?|rad(ians?)?|db[mw]?|[mun]?[swv]", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -33,7 +35,7 @@ def _parse(cell: str, decimal_comma: bool) -> complex | None:
     word = re.sub(r"\s*([-+()])\s*|\s*\*?\s*(?=[ij]\)?$)", r"\1", word[:100]).replace("+-", "-")
     word = re.sub(r"i(?=\)?$)", "j", word.replace(",", ".") if decimal_comma else word)
     try:
-        return complex(word) if len(cell) <= 100 and "_" not in word and word != "j" else None
+        return complex(word) if len(cell) <= 100 and _IMAGINARY.search(word) else None
     except ValueError:
         return None
 
@@ -64,6 +66,11 @@ class Table:
         with np.errstate(all="ignore"):
             self.refuse(np.abs(values) > 1e150, f"column {name!r} is infinite or far too large")
             return np.array(values, dtype)
+
+    def has_numbers(self, index: int) -> bool:
+        """Tell a column of values from one of remarks, or an empty one."""
+        values = (_parse(str(cell), self.decimal_comma) for cell in self.columns[index])
+        return any(value is not None and value == value for value in values)
 
     def refuse(self, bad: Array, cause: str) -> None:
         """Raise an error for the first row that is `bad`, if any."""
@@ -144,6 +151,10 @@ def _read(path: Path, text: str) -> Table:
     first = next(n for n in data if 2 * filled(parsed[n]) > usual or _all_numbers(parsed[n]))
     above = [_cells(line.lstrip("#% "), mark) for line in sample[:first]]
     top = next((n for n in range(first - 1, -1, -1) if 2 * filled(above[n]) >= usual), None)
+    start = first if top is None else top + 1
+    if top and all(_UNIT.fullmatch(cell.strip()) for cell in above[top]):  # a row of units
+        pairs = zip_longest(above[top - 1], above[top], fillvalue="")
+        above[top] = [f"{name} {unit}" for name, unit in pairs]
     header = None if top is None else [cell.strip() for cell in above[top][: filled(above[top])]]
     if header is not None and len(header) < usual:
         if sample[top or 0].lstrip()[0] not in "#%" and len(header) > 1:
@@ -154,7 +165,7 @@ def _read(path: Path, text: str) -> Table:
         header = None
     width = len(header) if header else max(filled(parsed[n]) for n in data)
     table = Table(path, header or [str(i) for i in range(width)], [[] for _ in range(width)])
-    _fill(table, text, mark, first if header is None or top is None else top + 1)
+    _fill(table, text, mark, first if header is None else start)
     commas = (cell for column in table.columns for cell in column if "," in cell)
     found = [
         cell.strip() for cell in islice((c for c in commas if _parse(c, True) is not None), 99)

@@ -62,6 +62,7 @@ def test_empty_rows_among_bare_pilots(save):
         ("y,z\n1j,2j\n", "both 'y' and 'z'"),
         ("a,b,c\n1,2,3\n", "no pilots among the columns 'a', 'b', 'c'"),
         ("slot,y\n", "no rows"),
+        ("re,im\n1,2\n(1.5),2\n", "line 3.*not a number"),
     ],
 )
 def test_bad_logs_name_the_cause(save, text, cause):
@@ -122,6 +123,8 @@ def test_sweeps(save, sweeps_text, tmp_path):
     [
         "1,10,100\n10,1,1\n",
         ",0,1,2\n0,1,10,100\n1,10,1,1\n",
+        "b1,b10,b2,note\n1,100,10,ok\n10,1,1,\n",
+        "a,b,c\ndB,dB,dB\n0,10,20\n10,0,0\n",
         "0,1,2\n1,10,100\n10,1,1\n",
         "pass,0,1,2\n1,1,10,100\n1,10,1,1\n",
         "# by numpy\n 1.0  10 100\n10    1   1\n",
