@@ -1,4 +1,4 @@
-"""Time and memory of reading and filtering a log, at two sizes. Run ``python benchmarks/logs.py``."""
+"""Time and memory of a log's filtering, at two sizes. Run ``python benchmarks/logs.py``."""
 
 import tempfile
 import tracemalloc

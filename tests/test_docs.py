@@ -17,7 +17,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_snippets_and_links(page, tmp_path, monkeypatch):
-    """Python and ``sh`` blocks run in order; a ``text`` block needs outside files, so is only parsed."""
+    """Python and ``sh`` blocks run in order. Commands in others are only parsed."""
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):

@@ -1,4 +1,4 @@
-"""What every command prints and writes. Results go to standard output, the rest to standard error."""
+"""What commands print and write. Results go to standard output, the rest to standard error."""
 
 import json
 import warnings

@@ -16,7 +16,7 @@ from mmwfilter.kernels.lms import PLAIN
 
 
 def blend(forward: Array, backward: Array, weighted: bool) -> Array:
-    """Mix two passes (..., steps, dim_x) into `forward`: equally, or moving from one to the other."""
+    """Mix two passes (..., steps, dim_x) into `forward`: equally, or from one to the other."""
     steps = forward.shape[-2]
     weight = np.linspace(0, 1, steps)[:, None] if weighted and steps > 1 else 0.5
     backward -= forward
@@ -33,7 +33,7 @@ def _frozen(function: Any) -> Any:
 
 
 class BiLMSFilter(Smoother, LMSFilter):
-    """Bidirectional LMS: the mean of a forward pass from x and a backward pass from an end estimate.
+    """Bidirectional LMS: the mean of a forward pass and a backward one from an end estimate.
 
     ``predict`` and ``update`` run the forward pass, exactly as `LMSFilter` does, and remember each
     pilot with its beams. `smooth` runs the backward pass. As in the paper, both passes estimate

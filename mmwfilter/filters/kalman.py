@@ -131,6 +131,7 @@ def _upper_root(P: Array) -> Array:
 class UKF(_Kalman, UnscentedKalmanFilter):
     """filterpy's ``UnscentedKalmanFilter``, with sigma points drawn afresh for each update."""
 
+    sigmas_f: Array
     _unscented = True
 
     @classmethod

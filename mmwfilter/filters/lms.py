@@ -65,6 +65,8 @@ class LMSFilter(Filter):
         Control matrix.
     """
 
+    P_post: Any
+    _record: Array
     _options: ClassVar[tuple[str, ...]] = ("mu",)
 
     def __init__(self, dim_x: int, dim_z: int, mu: ArrayLike, dim_u: int = 0) -> None:

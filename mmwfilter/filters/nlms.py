@@ -28,8 +28,10 @@ class NLMSFilter(LMSFilter):
     def _steps(cls, channel: LinearProcess, axes: Array | None, pilots: int, mu: Any) -> Array:
         if mu is None:
             gain, angle = _MEMORY
-            beams = isinstance(channel, ChannelProcess)
-            mu = np.diag(channel.Q) / 2 * (channel._blocks(gain, angle, angle) if beams else angle)
+            memory = (
+                channel._blocks(gain, angle, angle) if isinstance(channel, ChannelProcess) else gain
+            )
+            mu = np.diag(channel.Q) * memory / 2
         return super()._steps(channel, axes, pilots, mu)
 
     @classmethod

@@ -34,7 +34,7 @@ def read_arrays(path: Path) -> dict[str, Array]:
                 for member in members:
                     with archive.open(member) as file:
                         found[member.filename[:-4]] = _read_npy(path, file.read(member.file_size))
-    arrays = {}
+    arrays: dict[str, Array] = {}
     for name, array in found.items():
         fields = array.dtype.names
         arrays |= {field: array[field] for field in fields} if fields else {name: array}

@@ -160,7 +160,8 @@ def _from_text(path: Path, text: str) -> tuple[Array, Array]:
             number, line = next(remaining, (number, ""))
             if not line:
                 raise FormatError(
-                    f"{path}, line {number}: the trace is truncated; step {len(counts)} has no {name}"
+                    f"{path}, line {number}: the trace is truncated; "
+                    f"step {len(counts)} has no {name}"
                 )
             cells = line.split(other or ";")
             values = [to_number(cell, decimal_comma=other != ",") for cell in cells]

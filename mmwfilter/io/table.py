@@ -72,7 +72,7 @@ class Table:
         values = (_parse(str(cell), self.decimal_comma) for cell in self.columns[index])
         return any(value is not None and value == value for value in values)
 
-    def refuse(self, bad: Array, cause: str) -> None:
+    def refuse(self, bad: Any, cause: str) -> None:
         """Raise an error for the first row that is `bad`, if any."""
         if bad.any():
             raise FormatError(f"{self.where(int(bad.argmax()))}: {cause}")
@@ -185,7 +185,9 @@ def _all_numbers(cells: list[str]) -> bool:
 
 def _fill(table: Table, text: str, mark: str, skip: int) -> None:
     """Read the rows, from line `skip` + 1 on."""
-    width, lines, empty, blank = len(table.names), [], [], []
+    width, lines = len(table.names), []
+    empty: list[int] = []
+    blank: list[int] = []
     source = (line.strip() if mark == " " else line for line in islice(_lines(text), skip, None))
     reader = csv.reader(source, delimiter=mark, skipinitialspace=True)
     for cells in reader:

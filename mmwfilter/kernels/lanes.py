@@ -10,36 +10,39 @@ from mmwfilter._checks import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-LANES = 128  # a one-path EKF's working set then stays in the first-level cache
+LANES = 256  # enough to hide a loop's set-up, few enough to stay in the nearest caches
 
-# Fused multiply-add is the only liberty taken: full fast-math would remove the tests for NaN.
-_OPTIONS: dict[str, Any] = {
-    "cache": True,
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "no_cfunc_wrapper": True,
-}
+
+def _compiled(function: Function, **more: Any) -> Function:
+    # Fused multiply-add is the only liberty taken: full fast-math would remove the tests for NaN.
+    options: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": {"contract"}}
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True, **more}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use, and cache it on disk."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _compiled(function)
 
 
 def inner(function: Function) -> Function:
-    """Compile a kernel for other kernels to call. It neither allocates nor returns arrays."""
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a kernel that only other kernels may call. It neither makes nor returns arrays."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def brief(function: Function) -> Function:
+    """Compile a kernel too short to free the GIL for. It neither makes nor returns arrays."""
+    return _compiled(function, _nrt=False, nogil=False)
 
 
 def thin(function: Function) -> Function:
     """Paste a short function into its callers: each level of calls costs a round of compiling."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return _compiled(function, inline="always")
 
 
 def scalar(function: Function) -> Function:
     """Compile a function of numbers, to be inlined into a loop over lanes."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return _compiled(function, forceinline=True)
 
 
 @kernel

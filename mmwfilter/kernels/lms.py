@@ -1,9 +1,18 @@
 """The LMS update, for one state and for many trials."""
 
-import numpy as np
-
 from mmwfilter._checks import Array
-from mmwfilter.kernels.lanes import LANES, aligned, fill, inner, kernel, load, store, thin, warm
+from mmwfilter.kernels.lanes import (
+    LANES,
+    aligned,
+    brief,
+    fill,
+    inner,
+    kernel,
+    load,
+    store,
+    thin,
+    warm,
+)
 from mmwfilter.kernels.measure import measure, work_shape
 from mmwfilter.kernels.pilots import Pilots, expect, hear, most_rows
 
@@ -84,15 +93,15 @@ def _finish(x: Array, z: Array, mu: Array, floor: float, lane: Array, J: Array) 
     return diverged < 0
 
 
-@kernel
+@brief
 def lms_record(x: Array, z: Array, mu: Array, floor: float, record: Array) -> bool:
     """Update one state and tell if that was sound. `record` comes with J, and h in place of y."""
     n, m = x.size, z.size
     J = record[2 * (n + m) : 2 * (n + m) + m * n].reshape(m, n, 1)
-    return _finish(x, z, mu, floor, np.expand_dims(record, 1), J)
+    return _finish(x, z, mu, floor, record.reshape(record.size, 1), J)
 
 
-@kernel
+@brief
 def lms_beam_record(
     x: Array, z: Array, axes: Array, beams: Array, mu: Array, floor: float, record: Array
 ) -> bool:
@@ -101,9 +110,9 @@ def lms_beam_record(
     end = 2 * (n + m) + m * n
     if x.size != n or z.size != m or n % (2 + n_axes) or record.size != end + 5 + _SCRATCH:
         return False
-    lane, J = np.expand_dims(record, 1), record[2 * (n + m) : end].reshape(m, n, 1)
-    work = record[end + 5 :].reshape(4, -1, 1)
-    measure(np.expand_dims(x, 1), axes, beams, beams[:0], lane[2 * n + m :], J, work)
+    lane, J = record.reshape(record.size, 1), record[2 * (n + m) : end].reshape(m, n, 1)
+    work = record[end + 5 :].reshape(4, _SCRATCH // 4, 1)
+    measure(x.reshape(x.size, 1), axes, beams, beams[:0], lane[2 * n + m :], J, work)
     return _finish(x, z, mu, floor, lane, J)
 
 

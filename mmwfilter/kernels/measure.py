@@ -7,7 +7,7 @@ axes : (A, 3)
 beams : (pilots, A)
     Cosines of the pointing angles.
 weights : (pilots, 2(M + N))
-    The weights w and f side by side, real and imaginary parts in turn, or no rows at all where the beams are ideal.
+    The weights w and f side by side, real and imaginary parts in turn. Ideal beams have no rows.
 """
 
 import numpy as np
@@ -108,7 +108,7 @@ def respond(
 
 @inner
 def project(x: Array, path: int, n_axes: int, cos: Array, sin: Array, slopes: bool) -> None:
-    """Cosines and, with `slopes`, sines (A, lanes) of one path's angles in the states `x` (dim_x, lanes)."""
+    """Cosines and, with `slopes`, sines (A, lanes) of one path's angles in `x` (dim_x, lanes)."""
     paths = x.shape[0] // (2 + n_axes)
     for a in range(n_axes):
         angle, s, c = x[(2 + a) * paths + path], sin[a], cos[a]

@@ -4,10 +4,10 @@ import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.kernels.gain import sincospi
-from mmwfilter.kernels.lanes import kernel
+from mmwfilter.kernels.lanes import brief
 
 
-@kernel
+@brief
 def largest(values: Array) -> float:
     """Return the largest magnitude, or infinity if there is a NaN."""
     top = 0.0
@@ -16,7 +16,7 @@ def largest(values: Array) -> float:
     return top
 
 
-@kernel
+@brief
 def least_variance(P: Array) -> float:
     """Return the smallest entry on the diagonal, or −infinity if there is a NaN."""
     least = np.inf
@@ -25,9 +25,9 @@ def least_variance(P: Array) -> float:
     return least
 
 
-@kernel
+@brief
 def responses(cosines: Array, offsets: Array, out: Array) -> None:
-    """Write a = exp(−j2π·offsets·cosines)/√size into the flat `out`, for one direction after another.
+    """Write a = exp(−j2π·offsets·cosines)/√size into the flat `out`, direction by direction.
 
     `cosines` is flat too, and `offsets` (axes, size) is in wavelengths.
     """

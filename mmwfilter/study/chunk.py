@@ -76,7 +76,7 @@ def _estimates(
         if method == "line":
             held += np.linspace(0, 1, scenario.steps)[:, None] * (x_end - x0)[:, None]
         return held
-    options = {} if callable(method) else scenario._options(method) | {"seed": rng}
+    options: dict[str, Any] = {} if callable(method) else scenario._options(method) | {"seed": rng}
     if getattr(scenario, "steer", False):
         return _steered(method, batch, rng, options)
     return filter_trials(method, model, zs, x0, P0, x_end=x_end, jobs=1, **options)

@@ -123,7 +123,7 @@ def estimate(
     misfit = _misfit(replace(run, x_end=None))
     if misfit > _MISFIT + 10 / len(y):
         warnings.warn(
-            f"the model does not fit: residuals have {misfit:.3g} times the power that it predicts. "
+            f"the model does not fit: residuals have {misfit:.3g} times the predicted power. "
             "Check the noise level, the array sizes and the angle convention. If the phase jumps "
             "between slots, lower rho",
             stacklevel=2,

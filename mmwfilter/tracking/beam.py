@@ -21,7 +21,7 @@ from mmwfilter.tracking.slots import SlotTracker
 _HYSTERESIS = 1.5  # how much stronger, in power, another path must be
 _LEAD = 0.5  # a spare pilot with this share of the tracked level is looked into
 _REGAIN = 0.15  # after a loss, a path with this share of a known level spares the full sweep
-_FIRST_WAIT, _LONGEST_WAIT = 32, 64  # slots between sweeps that find nothing
+_WAIT, _PILOTS_PER_WAIT = 32, 8  # slots after a sweep in vain: at least, and by the sweep's size
 _SPARE_PILOTS, _KEEN_PILOTS = 3, 6  # in an ordinary slot, and while a stronger path is missed
 _IDLE_PILOTS = 3  # at most, in a slot between those sweeps
 
@@ -85,7 +85,7 @@ class BeamTracker(SlotTracker):
         self._scout, self._cross = Scout(link), link.pairs(0.5)
         self._lead: Array | None = None  # a direction to look into
         self._guess: Array | None = None  # where to point while there is no track
-        self._searching, self._wait, self._backoff = False, 0, _FIRST_WAIT
+        self._searching, self._wait, self._failures = False, 0, 0
         self._age, self._held, self._held_level = 0, self._follower.u, 0.0
         if x0 is not None:
             self._follower.start(x0, P0)
@@ -267,10 +267,10 @@ class BeamTracker(SlotTracker):
     def _sweep(self, heard: Heard) -> None:
         paths = find_paths(self._link, heard, MEMORY)
         if paths[0].energy > threshold(len(heard.y)):
-            self._backoff = _FIRST_WAIT
+            self._failures = 0
             return self._lock(paths, None)
-        self._guess, self._wait = paths[0].u, self._backoff
-        self._backoff = min(2 * self._backoff, _LONGEST_WAIT)
+        self._guess, self._failures = paths[0].u, min(self._failures + 1, 2)
+        self._wait = self._failures * max(_WAIT, len(self._link.grid) // _PILOTS_PER_WAIT)
 
     def _idle(self, heard: Heard) -> None:
         if abs(heard.y).max() ** 2 > threshold(1):

@@ -24,6 +24,7 @@ class SlotTracker:
     _advance: Any
     _plan: Any
     _hear: Any
+    _request: Any
 
     def __init__(self) -> None:
         self.state, self.pilots_spent = "acquiring", 0

@@ -42,7 +42,8 @@ def test_compare_is_the_papers_setting_from_an_imperfect_start():
 
 
 def test_compare_passes_its_flags():
-    flags = "--filters lms,rts --trials 9 --steps 7 --snr 20 --rx 4 --tx 8 --paths 2 --start perfect --seed 3 --jobs 1"
+    flags = "--filters lms,rts --trials 9 --steps 7 --snr 20 --rx 4 --tx 8"
+    flags += " --paths 2 --start perfect --seed 3 --jobs 1"
     scenario = mf.Scenario(steps=7, snr_db=20, rx=4, tx=8, paths=2, start="perfect")
     assert numbers(f"compare {flags}") == mf.summarise(
         mf.monte_carlo(scenario, ["lms", "rts"], 9, 3, bound=True)

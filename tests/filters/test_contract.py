@@ -66,7 +66,7 @@ def test_compiled_runs_agree_with_objects(name, paths, pilots, kind):
 
 
 def test_threads_do_not_change_the_result(name, model, x0, P0):
-    zs = model.simulate(np.tile(x0, (40 if "particle" in name else 2100, 1)), 5, seed=0)[1]
+    zs = model.simulate(np.tile(x0, (40 if "particle" in name else 4200, 1)), 5, seed=0)[1]
     assert_array_equal(*(mf.filter_trials(name, model, zs, x0, P0, jobs=n) for n in (1, 2)))
 
 

@@ -89,7 +89,8 @@ EDITS = st.lists(
     min_size=1,
     max_size=3,
 )
-NAMES = "trace.json trace.txt trace.npz log.csv log.npz log.mat sweeps.csv sweeps.npy sweeps.mat patterns.csv study.nc"
+NAMES = "trace.json trace.txt trace.npz log.csv log.npz log.mat "
+NAMES += "sweeps.csv sweeps.npy sweeps.mat patterns.csv study.nc"
 
 
 @pytest.mark.parametrize("name", NAMES.split())

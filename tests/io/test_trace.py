@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mmwfilter as mf
 
-CONFIG = "ParameterName\tParameterValue\ncarrierFrequency\t60e9\ntotalTimeDuration\t6\nnumberOfTimeDivisions\t3\n"
+CONFIG = "ParameterName\tParameterValue\ncarrierFrequency\t60e9\n"
+CONFIG += "totalTimeDuration\t6\nnumberOfTimeDivisions\t3\n"
 
 
 def test_text_and_json_give_the_same_rays(save, qd_text, qd_json):

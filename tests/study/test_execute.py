@@ -51,7 +51,8 @@ def test_resume_after_an_interrupt(expected, tmp_path):
 def test_resume_after_a_kill(expected, tmp_path):
     script = (
         "import os, sys, mmwfilter as mf\n"
-        "mf.monte_carlo(mf.Scenario(steps=6, particles=20), ['lms', 'ukf', 'particle'], 6000, bound=True,"
+        "mf.monte_carlo(mf.Scenario(steps=6, particles=20), ['lms', 'ukf', 'particle'],"
+        "6000, bound=True,"
         "checkpoint=sys.argv[1], progress=lambda done, total: done > 2000 and os._exit(9))"
     )
     assert subprocess.run([sys.executable, "-c", script, tmp_path]).returncode == 9
