@@ -69,13 +69,12 @@ def beside_peers() -> None:
     """Check that all compute the same estimates, then time them in turns."""
     model = paper_model()
     zs, x0, P0 = draws(model, 5 * TRIALS)
-    batch = zs[:TRIALS], x0[:TRIALS], P0
     ours = {n: partial(mf.filter_trials, n, model, zs, x0, P0) for n in ("lms", "ekf", "ukf")}
     runs = {
         "filterpy EKF": ("ekf", peers.filterpy_ekf(model, zs[:10], x0[:10], P0)),
         "Stone Soup EKF": ("ekf", peers.stonesoup_ekf(model, zs[:3], x0[:3], P0)),
-        "dynamax EKF": ("ekf", peers.dynamax_filter("ekf", model, *batch)),
-        "dynamax UKF": ("ukf", peers.dynamax_filter("ukf", model, *batch)),
+        "dynamax EKF": ("ekf", peers.dynamax_filter("ekf", model, zs, x0, P0)),
+        "dynamax UKF": ("ukf", peers.dynamax_filter("ukf", model, zs, x0, P0)),
         "LMS object": ("lms", object_loop("lms", model, zs[:50], x0[:50])),
         "EKF object": ("ekf", object_loop("ekf", model, zs[:10], x0[:10])),
         **{f"filter_trials {name.upper()}": (name, run) for name, run in ours.items()},

@@ -3,6 +3,8 @@
 The public interface is the names in ``__all__``, and `mmwfilter.symbolic`.
 """
 
+import importlib
+
 from mmwfilter._version import __version__ as __version__
 from mmwfilter.errors import DivergenceError, FormatError
 from mmwfilter.filters.bilms import BiLMSFilter
@@ -104,3 +106,9 @@ __all__ = [
     "DivergenceError",
     "FormatError",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name == "symbolic":  # loaded on first use, as sympy is slow to import
+        return importlib.import_module("mmwfilter.symbolic")
+    raise AttributeError(f"module 'mmwfilter' has no attribute {name!r}")

@@ -20,12 +20,12 @@ __all__ = ["SymbolicMeasurement", "beam_expression", "derive", "power_expression
 
 
 class SymbolicMeasurement:
-    """A measurement from sympy expressions; any filter, or `StateSpaceModel`, takes it.
+    """A measurement from sympy expressions; the filters and `StateSpaceModel` take it.
 
     Parameters
     ----------
     h : sympy expression, or a sequence or Matrix of them
-        A complex entry, one that holds ``sympy.I`` and is not known to be real, becomes two
+        A complex entry, one that holds ``sympy.I`` and has an imaginary part, becomes two
         entries of z: its real and imaginary parts.
     state : sequence of sympy.Symbol
         In the order of x. They are taken as real.
@@ -54,14 +54,18 @@ class SymbolicMeasurement:
             raise ValueError(f"h holds {', '.join(loose)}, in neither state nor parameters")
 
         real = {s: sp.Dummy(real=True) for s in symbols}
-        value = sp.Matrix(entries).xreplace(real)
+        value = sp.Matrix([entry.doit() for entry in entries]).xreplace(real)
         slopes = value.jacobian([real[s] for s in state])
         self.derivative = slopes.xreplace({dummy: s for s, dummy in real.items()})
         self._h, self._J = (
             sp.lambdify(list(real.values()), list(matrix), ["scipy", "numpy"], cse=True)
             for matrix in (value, slopes)
         )
-        split = [bool(entry.has(sp.I) and not entry.is_extended_real) for entry in value]
+        with np.errstate(all="ignore"):  # sympy can seldom prove that an entry is real, so try it
+            points = np.random.default_rng(0).uniform(0.1, 2, (8, len(symbols)))
+            tried = np.array([self._h(*point) for point in points], complex)
+        imaginary = (abs(tried.imag) > 1e-10 * abs(tried)).any(axis=0)
+        split = np.array([entry.has(sp.I) for entry in value]) & imaginary
         self._rows = np.flatnonzero([(True, both) for both in split])
         self._sizes = len(state), len(parameters)
         self.dim_z = len(self._rows)
@@ -81,7 +85,9 @@ class SymbolicMeasurement:
             raise ValueError(f"h takes {self._sizes[1]} parameters after x, got {len(parameters)}")
         state = check.vector("x", x, self._sizes[0])
         with np.errstate(all="ignore"):
-            value = np.array(function(*state, *parameters), complex).reshape(-1, 1, width)
+            value = np.array(
+                function(*state, *check.finite("parameters", parameters)), complex
+            ).reshape(-1, 1, width)
         parts = np.concatenate([value.real, value.imag], axis=1).reshape(-1, width)
         return check.finite(f"{name} at this x", parts[self._rows])
 

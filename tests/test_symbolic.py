@@ -29,9 +29,9 @@ def test_sympy_closed_form_and_differences_agree(differences, m, n, paths, plana
 
 def test_every_filter_takes_the_sympy_model(model, x0, P0, zs):
     symbolic = mf.StateSpaceModel(model.channel, derive(model.measurement))
-    mu = {"mu": (0.1, 1e-4)}
-    for name, options in (("lms", mu), ("bilms", mu), ("ekf", {}), ("ukf", {})):
-        runs = [mf.filter_trials(name, m, zs[None], x0, P0, **options) for m in (model, symbolic)]
+
+    for name in ("lms", "bilms", "ekf", "ukf"):
+        runs = [mf.filter_trials(name, m, zs[None], x0, P0) for m in (model, symbolic)]
         assert_allclose(*runs, atol=1e-9)
 
 
@@ -72,3 +72,13 @@ def test_generated_code_agrees(root, m, n, d, seed):
     pilot = mf.BeamMeasurement(mf.ULA(m, d), mf.ULA(n, d), *beams, 30)
     assert_allclose(code["h"](x, m, n, d, *beams), pilot.h(x), rtol=0, atol=1e-10)
     assert_allclose(code["jacobian"](x, m, n, d, *beams), pilot.jacobian(x), rtol=0, atol=1e-9)
+
+
+def test_a_power_is_real_and_a_sum_is_expanded(differences):
+    a, b, n = sp.symbols("a b n")
+    field = b * sp.Sum(sp.exp(sp.I * n * a), (n, 0, 3))
+    own = SymbolicMeasurement([sp.log(sp.Abs(field)), field * sp.conjugate(field), field], [a, b])
+    x = np.array([0.3, 2])
+    y = 2 * np.exp(0.3j * np.arange(4)).sum()
+    assert_allclose(own.h(x), [np.log(abs(y)), abs(y) ** 2, y.real, y.imag])
+    assert_allclose(own.jacobian(x), differences(own.h, x), atol=1e-6)

@@ -21,7 +21,7 @@ Antennas = Annotated[int, Option(help="Antennas of the array.")]
 Spacing = Annotated[float, Option(help="Element spacing in wavelengths.")]
 Snr = Annotated[float, Option(help="The paper's SNR, MN/N0, in dB.")]
 Rho = Annotated[float, Option(help="Correlation of the gain from step to step.")]
-Sigma = Annotated[float, Option(help="Deviation of an angle's step, in degrees.")]
+Sigma = Annotated[float, Option(min=0, max=360, help="Deviation of an angle's step, in degrees.")]
 LoopFilter = Annotated[str, Option("--filter", help="ekf, ukf, lms, nlms or particle.")]
 Link = Annotated[
     str | None, Option(help="In a Q-D JSON file: TX,RX or TX,RX,TX_ARRAY,RX_ARRAY; else the first.")

@@ -25,7 +25,8 @@ def as_pilot(z: ArrayLike, dim_z: int) -> Array:
     flat = np.array(given, complex).ravel().view(float) if given.dtype.kind == "c" else given
     if flat.size != dim_z or (given.ndim > 1 and given.size not in given.shape):
         pairs = "" if dim_z % 2 else f" or {dim_z // 2} complex"
-        raise ValueError(f"z must be {dim_z} real values{pairs}, got shape {given.shape}")
+        got = f"{given.dtype} of shape {given.shape}"
+        raise ValueError(f"z must be {dim_z} real values{pairs}, got {got}")
     try:
         return check.finite("z", flat).flatten()
     except ValueError as error:
@@ -39,6 +40,14 @@ def as_covariance(name: str, value: Any, size: int) -> Array:
         if least >= 0 or -least < 1e-12 * largest(value) < math.inf:  # rounding may dip below 0
             return value
     return check.covariance(name, value, size)
+
+
+def isotropic(R: Any) -> float | None:
+    """Return r if R = r·I, and else None."""
+    matrix = np.atleast_2d(R)
+    return (
+        float(matrix[0, 0]) if np.array_equal(matrix, matrix[0, 0] * np.eye(len(matrix))) else None
+    )
 
 
 def as_tuple(args: Any) -> tuple[Any, ...]:
@@ -94,7 +103,8 @@ class Filter:
     def _follow(self) -> None:
         """Keep up with a wired measurement that was steered to another number of pilots."""
         if self._measurement is not None and self._measurement.dim_z != self.dim_z:
-            self.dim_z, self.R = self._measurement.dim_z, self._measurement.R
+            self.dim_z, variance = self._measurement.dim_z, isotropic(self.R)
+            self.R = self._measurement.R if variance is None else variance * np.eye(self.dim_z)
 
     def _functions(self, HJacobian: Any, Hx: Any) -> tuple[Callable[..., Any], Callable[..., Any]]:
         """The caller's Jacobian and h, or else the wired measurement's."""

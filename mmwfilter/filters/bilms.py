@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -40,7 +41,7 @@ class BiLMSFilter(Smoother, LMSFilter):
     step k before they see its pilot.
 
     Beams are remembered if h is a method, such as ``pilot.h``, or takes them through ``hx_args``.
-    A closure over an object that is later steered cannot be remembered.
+    A wrapper around an object that is later steered cannot be remembered, and `smooth` says so.
 
     Parameters
     ----------
@@ -74,19 +75,26 @@ class BiLMSFilter(Smoother, LMSFilter):
     ) -> Any:
         if z is None:
             return None
-        functions = map(_frozen, self._functions(HJacobian, Hx))
-        extras = copy.deepcopy((as_tuple(args), as_tuple(hx_args)))
-        return self.z, *functions, None, *extras, residual
+        HJacobian, Hx = map(_frozen, self._functions(HJacobian, Hx))
+        args, hx_args = copy.deepcopy((as_tuple(args), as_tuple(hx_args)))
+        h = partial(Hx, self.x_post, *hx_args)  # its value now shows later whether Hx has changed
+        return (self.z, HJacobian, Hx, None, args, hx_args, residual), h, np.array(h())
 
     def _smooth(self, steps: list[Any], x_end: Array | None, P_end: Array | None) -> Array:
         back = LMSFilter(self.dim_x, self.dim_z, self.mu)
         back.x = self._like_x(np.ravel(self.x_post) if x_end is None else x_end)
         backward = np.empty((len(steps), self.dim_x))
-        for k, (moves, _, _, call) in reversed(list(enumerate(steps))):
+        for k, (moves, _, _, note) in reversed(list(enumerate(steps))):
             backward[k] = back.x.ravel()
             if k == 0:
                 break
-            if call is not None:
+            if note is not None:
+                call, h, value = note
+                if not np.array_equal(h(), value):
+                    raise ValueError(
+                        f"Hx has changed since step {k + 1}, so its beams are lost; "
+                        "pass pilot.h itself, or pass the beams in args and hx_args"
+                    )
                 if back.dim_z != call[0].size:
                     back.dim_z = call[0].size
                     back._settle()

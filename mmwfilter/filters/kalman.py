@@ -16,6 +16,7 @@ from mmwfilter.filters.run import Run, known_start
 from mmwfilter.kernels.kalman import lower_root
 from mmwfilter.kernels.kalman_trials import ALPHA, BETA, KAPPA, kalman_trials
 from mmwfilter.kernels.small import largest
+from mmwfilter.models.process import transition
 from mmwfilter.models.statespace import StateSpaceModel
 
 _DIVERGED = "the Kalman filter's state is no longer finite; check the scale of z, P, Q and R"
@@ -24,6 +25,7 @@ _DIVERGED = "the Kalman filter's state is no longer finite; check the scale of z
 class _Kalman(Filter):
     """The guards that the EKF and the UKF share."""
 
+    F: Any
     _unscented: ClassVar[bool] = False
 
     def _settle(self) -> None:
@@ -37,11 +39,13 @@ class _Kalman(Filter):
         self.x_post, self.P_post = self.x.copy(), self.P.copy()
 
     def _check_state(self) -> None:
-        """Refuse an x, P or Q that filterpy would broadcast."""
+        """Refuse an x, F, P or Q that filterpy would broadcast."""
         n = self.dim_x
         if getattr(self.x, "shape", None) != (n,):
             x = check.vector("x", self.x, n)
             self.x = x if self._unscented else self._like_x(x)
+        if getattr(self.F, "shape", None) != (n, n):
+            self.F = check.finite("F", self.F, (n, n))
         self.P, self.Q = as_covariance("P", self.P, n), as_covariance("Q", self.Q, n)
 
     def _check_result(self) -> None:
@@ -137,14 +141,18 @@ class UKF(_Kalman, UnscentedKalmanFilter):
     @classmethod
     def _wire(cls, model: StateSpaceModel, x0: Array, P0: Array | None) -> Self:
         points = MerweScaledSigmaPoints(model.dim_x, ALPHA, BETA, KAPPA, sqrt_method=_upper_root)
-        self = cls(model.dim_x, model.dim_z, 1, model.measurement.h, model.channel.fx, points)
+        self = cls(model.dim_x, model.dim_z, 1, model.measurement.h, None, points)
+        self.fx = self._through_F
         self.dim_x, self.dim_z, self.F = model.dim_x, model.dim_z, model.channel.F
         self._attach(model, x0.ravel(), known_start(P0))._settle()
         return self
 
+    def _through_F(self, x: Array, dt: float) -> Array:
+        return transition(self.F, dt) @ x
+
     @atomic
     def predict(self, dt: Any = None, UT: Any = None, fx: Any = None, **fx_args: Any) -> None:
-        """Advance one step; the arguments are filterpy's."""
+        """Advance one step. The arguments are filterpy's, so Q is added once whatever `dt` is."""
         self._check_state()
         self.sigmas_f = np.empty_like(self.sigmas_f)  # filterpy writes into it
         UnscentedKalmanFilter.predict(self, dt, UT, fx, **fx_args)
@@ -173,6 +181,8 @@ class UKF(_Kalman, UnscentedKalmanFilter):
         self, zs: Any, Rs: Any = None, dts: Any = None, UT: Any = None, saver: Any = None
     ) -> tuple[Array, Array | None]:
         """Return means and covariances as filterpy does; any pilot may be None or complex."""
+        if callable(Rs):  # called as the other filters are, with a Jacobian and h
+            return Filter.batch_filter(self, zs, Rs, dts, UT, saver=saver)
 
         def step(z: Any, R: Any, k: int) -> None:
             self.predict(None if dts is None else dts[k], UT)

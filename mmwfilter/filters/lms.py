@@ -251,8 +251,10 @@ class LMSFilter(Filter):
         for apertures beyond the paper's largest, 16 wavelengths. Otherwise it would diverge.
         """
         if isinstance(channel, ChannelProcess):
-            if mu is None and axes is not None:
-                shrink = min(1.0, 16 / (axes[:, 0] * axes[:, 1]).max()) ** 2
+            if mu is None:
+                shrink = (
+                    1.0 if axes is None else min(1.0, 16 / (axes[:, 0] * axes[:, 1]).max()) ** 2
+                )
                 mu = np.array([1, shrink / channel.power]) * PAPER_MU / max(1, pilots)
             if np.shape(mu) == (2,):
                 mu = channel._blocks(mu[0], mu[1], mu[1])

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array, Seed
 from mmwfilter.errors import DivergenceError
-from mmwfilter.filters.base import Filter, as_pilot, atomic
+from mmwfilter.filters.base import Filter, as_covariance, as_pilot, atomic
 from mmwfilter.filters.run import Run, known_start
 from mmwfilter.kernels import particles as cloud
 from mmwfilter.kernels.draws import move
@@ -108,7 +108,8 @@ class ParticleFilter(Filter):
         if u is not None and np.any(u):
             raise ValueError("the particle filter takes no control input")
         m, n = self._solved, self.dim_x
-        F, Q = check.finite("F", self.F, (n, n)), check.finite("Q", self.Q, (n, n))
+        F, Q = check.finite("F", self.F, (n, n)), as_covariance("Q", self.Q, n)
+        self.Q = Q
         self._open()
         parents = np.empty(self.particles, np.int64)
         cloud.resample(self._rng, self._x, self._P, self._log_weight, self._weight, parents)

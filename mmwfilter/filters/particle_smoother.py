@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmwfilter._checks import Array, Seed
+from mmwfilter.filters.base import isotropic
 from mmwfilter.filters.particle import PARTICLES, ParticleFilter, split_start
 from mmwfilter.filters.rts import regress
 from mmwfilter.filters.run import Run, known_start, pack_pilots
@@ -20,8 +21,8 @@ class ParticleSmoother(Smoother, ParticleFilter):
     """The particle filter with ``smooth``.
 
     Smoothing runs the period again, drawing angles from the Brownian bridge between the start
-    and end estimates, and averages the ancestral lines of the last particles. It uses the
-    model's own F, Q and R, and the diagonal of ``P_end``.
+    and end estimates, and averages the ancestral lines of the last particles. It needs the
+    model's own F and Q and one R = r·I for the period, and uses the diagonal of ``P_end``.
     """
 
     _measurement: BeamMeasurement
@@ -32,19 +33,22 @@ class ParticleSmoother(Smoother, ParticleFilter):
         ):
             raise ValueError("the particle smoother needs a ChannelProcess and a BeamMeasurement")
         super().__init__(model, particles, seed)
-        self._channel = model.channel
 
     def _note(self, z: Any, R: Any = None) -> Any:
         beams = self._measurement._beams
-        return (np.empty(0), beams[:0]) if z is None else (np.ravel(self.z).copy(), beams)
+        r = isotropic(self._noise(R))
+        return (np.empty(0), beams[:0], r) if z is None else (np.ravel(self.z).copy(), beams, r)
 
     def _smooth(self, steps: list[Any], x_end: Array | None, P_end: Array | None) -> Array:
         # A step of the run follows each predict, so it may hold several updates, or none.
         times = np.cumsum([0] + [len(step[0]) for step in steps[1:]])
-        zs, beams = zip(*(step[3] for step in steps), strict=True)
+        zs, beams, rs = zip(*(step[3] for step in steps), strict=True)
+        own = np.array_equal([self.F, self.Q], [self._channel.F, self._channel.Q])
+        if not own or rs[0] is None or len(set(rs)) > 1:
+            raise ValueError("the particle smoother needs the model's F and Q, and one R = r·I")
         counts = np.bincount(times, [len(beam) for beam in beams])
         pilots = pack_pilots(self._measurement, np.concatenate(zs)[None], counts, np.vstack(beams))
-        _, x0, P0, _ = steps[0]
+        pilots, (_, x0, P0, _) = pilots._replace(r=rs[0]), steps[0]
         run = Run(
             self._channel, pilots, x0[None], P0, None if x_end is None else x_end[None], P_end
         )

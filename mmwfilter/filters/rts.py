@@ -7,6 +7,7 @@ import numpy as np
 from mmwfilter._checks import Array
 from mmwfilter.filters.kalman import EKF, UKF
 from mmwfilter.filters.smoother import Smoother
+from mmwfilter.models.process import transition
 
 
 def regress(cross: Array, covariance: Array) -> Array:
@@ -41,3 +42,8 @@ class ExtendedRTS(_RTS, EKF):
 
 class UnscentedRTS(_RTS, UKF):
     """The UKF with ``smooth``."""
+
+    def _move(self, dt: Any = None, UT: Any = None, fx: Any = None) -> Any:
+        if fx is not None or self.fx != self._through_F:
+            raise ValueError("the backward pass needs a linear process; set F in place of fx")
+        return np.array(transition(self.F, 1 if dt is None else dt))

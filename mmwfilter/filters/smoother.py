@@ -42,6 +42,7 @@ class Smoother(Filter):
 
     F: Any
     _settle: Any
+    _channel: Any = None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -57,6 +58,7 @@ class Smoother(Filter):
         """What to keep of a predict."""
         return np.array(self.F)
 
+    @atomic
     def predict(self, *args: Any, **kwargs: Any) -> None:
         """Advance one step, as the filter does."""
         super().predict(*args, **kwargs)
@@ -88,7 +90,7 @@ class Smoother(Filter):
         steps = self._steps_seen.items()
         if not steps:
             raise RuntimeError("there is nothing to smooth: call update first")
-        end = None if x_end is None else check.vector("x_end", x_end, self.dim_x)
+        end = None if x_end is None else self._state("x_end", x_end)
         if P_end is not None:
             return self._smooth(steps, end, check.covariance("P_end", P_end, self.dim_x))
         return self._smooth(steps, end, self._P0 if self._P0.size else steps[0][2])
@@ -102,13 +104,17 @@ class Smoother(Filter):
         P : array_like, shape (dim_x, dim_x), optional
             By default the P0 given to `make_filter`; else P stays.
         """
-        start = check.vector("x", x, self.dim_x).reshape(np.shape(x)).copy()
+        start = self._state("x", x).reshape(np.shape(x)).copy()
         if P is not None:
             self._P0 = check.covariance("P", P, self.dim_x)
         self.x, self.P = start, self._P0.copy() if self._P0.size else self.P
         self._steps_seen, self._moves = History(), History()
         self._settle()
 
+    def _state(self, name: str, x: ArrayLike) -> Array:
+        state = check.vector(name, x, self.dim_x)
+        return state if self._channel is None else self._channel._states(name, state)
+
     def _attach(self, model: Any, x0: Array, P0: Array | None) -> Self:
-        self._P0 = np.empty(0) if P0 is None else P0.copy()
+        self._channel, self._P0 = model.channel, np.empty(0) if P0 is None else P0.copy()
         return super()._attach(model, x0, P0)

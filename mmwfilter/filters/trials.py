@@ -1,5 +1,6 @@
 """Many trials at once."""
 
+import copy
 import inspect
 from collections.abc import Callable
 from functools import partial
@@ -66,12 +67,27 @@ def filter_trials(
     ndarray, shape (trials, steps, dim_x)
     """
     pilots = _real_pilots(zs, model.dim_z)
-    trials, steps, n = *pilots.shape[:2], model.dim_x
+    trials, n = len(pilots), model.dim_x
     starts = _per_trial("x0", x0, model, trials)
     ends = None if x_end is None else _per_trial("x_end", x_end, model, trials)
     first = None if P0 is None else check.covariance("P0", P0, n)
     last = None if P_end is None else check.covariance("P_end", P_end, n)
-    channel, measurement = model.channel, model.measurement
+    return run_trials(name, model, pilots, starts, first, ends, last, jobs, **options)
+
+
+def run_trials(
+    name: str | Factory,
+    model: StateSpaceModel,
+    pilots: Array,
+    starts: Array,
+    first: Array | None,
+    ends: Array | None,
+    last: Array | None = None,
+    jobs: int | None = 1,
+    **options: Any,
+) -> Array:
+    """`filter_trials` on checked arrays, in the same order."""
+    (trials, steps, _), channel, measurement = pilots.shape, model.channel, model.measurement
     if (
         not callable(name)
         and hasattr(look_up(name, options)[0], "_trials")
@@ -88,10 +104,11 @@ def filter_trials(
     else:  # one stream of draws for all trials
         options["seed"] = check.generator(options.get("seed", 0))
         factory = partial(make_filter, name, **options)
-    out = np.empty((trials, steps, n))
+    out = np.empty((trials, steps, model.dim_x))
     for t in range(trials):
-        f = factory(model, starts[t].copy(), None if first is None else first.copy())
-        out[t] = _run_object(f, model, pilots[t], None if ends is None else ends[t], last)
+        own = StateSpaceModel(channel, copy.copy(measurement))  # a filter may steer its own
+        f = factory(own, starts[t].copy(), None if first is None else first.copy())
+        out[t] = _run_object(f, own, pilots[t], None if ends is None else ends[t], last)
     if not np.isfinite(out).all():
         raise DivergenceError(f"{type(f).__name__} gave an estimate that is not finite")
     return out
@@ -147,8 +164,8 @@ def _run_object(
 ) -> Array:
     """Run one trial through an object, making up for what stock filterpy filters expect."""
     ours = isinstance(f, Filter)
-    needs = None if ours else inspect.signature(f.update).parameters.get("HJacobian")
-    extras = () if needs is None else (model.measurement.jacobian, model.measurement.h)
+    bare = f._measurement is None if ours else "HJacobian" in inspect.signature(f.update).parameters
+    extras = (model.measurement.jacobian, model.measurement.h) if bare else ()
     xs = np.empty((len(zs), model.dim_x))
     for k, z in enumerate(zs):
         if k:

@@ -16,7 +16,7 @@ SUFFIXES = (".npy", ".npz", ".mat")
 
 
 def read_arrays(path: Path) -> dict[str, Array]:
-    """Return a file's numeric arrays. The one array of a ``.npy`` file has the name ``""``."""
+    """Return a file's arrays of numbers or labels. The one array of a ``.npy`` file has the name ``""``."""
     data, suffix = read_bytes(path), path.suffix.lower()
     with blame(path, suffix):
         if suffix == ".mat":
@@ -38,7 +38,11 @@ def read_arrays(path: Path) -> dict[str, Array]:
     for name, array in found.items():
         fields = array.dtype.names
         arrays |= {field: array[field] for field in fields} if fields else {name: array}
-    return {name: array for name, array in arrays.items() if array.dtype.kind in "biufc"}
+    return {
+        name: array
+        for name, array in arrays.items()
+        if array.dtype.kind in "biufc" or (array.dtype.kind == "U" and array.size > 1)
+    }
 
 
 def _read_npy(path: Path, data: bytes) -> Array:

@@ -20,15 +20,16 @@ _END = "(?:{0}beam(?:angle)?|beam{0}|{0}angle|{1}bar)"
 _NAMES = {
     "slot": "slot(?:index|id|no|number)?|step|k|frame",
     "time": "t|time(?:stamp)?(?:s|ms|us|ns|sec)?",
-    "pilot": f"{_PILOT}|iq|received",
     "real": f"{_PILOT}?(?:re|real)|(?:re|real){_PILOT}|{_PILOT}r|i|inphase",
     "imag": f"{_PILOT}?(?:im|imag|imaginary)|(?:im|imag){_PILOT}|{_PILOT}i|q|quadrature",
+    "pilot": f"{_PILOT}|iq|received",
     "rx_beam": _END.format("rx", "theta"),
     "tx_beam": _END.format("tx", "phi"),
     "aoa": "(?:true)?aoa|aoatrue",
     "aod": "(?:true)?aod|aodtrue",
     "noise_var": "noisevar(?:iance)?|n0",
 }
+_OUTRANKED_BY = {"time": {"slot"}, "pilot": {"real", "imag"}}
 _ANGLES = ("rx_beam", "tx_beam", "aoa", "aod")
 _UNIT = re.compile(r"(?:in)?(deg|rad)(?:rees?|ians?|s)?$")
 
@@ -68,7 +69,7 @@ def read_log(
         check.choice("unit", unit, ("deg", "rad"))
     fixed = {"rx_beam": rx_beam, "tx_beam": tx_beam}
     with blame(file):
-        table = _from_arrays(file, chosen) if file.suffix.lower() in SUFFIXES else read_table(file)
+        table = _from_arrays(file, chosen) if file.suffix.lower() in SUFFIXES else _from_text(file)
         found = _roles(table.names, chosen)
         pilot = _pilots(table, found)
         rows, size = _rows(table, found, len(pilot))
@@ -110,6 +111,8 @@ def _roles(names: list[str], chosen: dict[str, str]) -> dict[str, int]:
         found[role] = names.index(name) if name in names else plain.index(plain_name(name))
     taken = set(found.values())
     for role in (role for role in _NAMES if role not in chosen):
+        if _OUTRANKED_BY.get(role, {role}) <= found.keys():
+            continue
         bare = [_UNIT.sub("", name) for name in plain] if role in _ANGLES else plain
         hits = [i for i, n in enumerate(bare) if i not in taken and re.fullmatch(_NAMES[role], n)]
         if len(hits) > 1:
@@ -121,8 +124,6 @@ def _roles(names: list[str], chosen: dict[str, str]) -> dict[str, int]:
             found[role] = hits[0]
     if not found and names in (["0"], ["0", "1"]):
         return {"pilot": 0} if len(names) == 1 else {"real": 0, "imag": 1}
-    if {"real", "imag"} <= found.keys() and "pilot" not in chosen:
-        found.pop("pilot", None)
     return found
 
 
@@ -130,9 +131,22 @@ def _listed(names: list[str]) -> str:
     return ", ".join(repr(name[:30]) for name in names[:20])
 
 
+def _from_text(path: Path) -> Table:
+    table = read_table(path)
+    first = [column[0].strip() for column in table.columns]
+    if first == table.names and len(table.columns[0]) > 1:  # pandas heads bare columns 0, 1, ...
+        table.promote_first_row()
+    return table
+
+
 def _from_arrays(path: Path, chosen: dict[str, str]) -> Table:
     """Arrays as columns. A matrix of pilots is (slots, pilots); others broadcast against it."""
-    arrays = read_arrays(path)
+    counter = re.compile(f"{_NAMES['slot']}|{_NAMES['time']}")  # as a scalar, it is no column
+    arrays = {
+        k: a
+        for k, a in read_arrays(path).items()
+        if a.size > 1 or not counter.fullmatch(plain_name(k))
+    }
     found = _roles(list(arrays), chosen) if len(arrays) > 1 else {}
     if len(arrays) == 1:
         (only,) = arrays.values()
@@ -220,6 +234,9 @@ def _radians(table: Table, index: int, unit: str | None) -> Array:
 def _slots(table: Table, found: dict[str, int]) -> Array:
     """Slot numbers as they are, or else each distinct time as the next slot."""
     index = found["slot" if "slot" in found else "time"]
+    if "slot" not in found and not table.has_numbers(index):  # dates and clock times
+        stamps = np.array(table.columns[index])
+        return np.cumsum(np.append(False, stamps[1:] != stamps[:-1]))
     name, values = table.names[index], table.numbers(index)
     table.refuse(np.isnan(values), f"column {name!r} is empty")
     steps = np.diff(values, prepend=values[:1])

@@ -7,6 +7,7 @@ walked first, and scipy is shown only sound numeric arrays and structs of them.
 import math
 import struct
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path
@@ -53,7 +54,10 @@ def read_mat(path: Path, data: bytes) -> dict[str, Array]:
             loaded = loadmat(BytesIO(data[:_HEADER] + tag + matrix))
             key, value = next((k, v) for k, v in loaded.items() if isinstance(v, np.ndarray))
             arrays[name or key] = value
-    return arrays
+    # A field goes by its own name, unless another has that too.
+    leaves = {name: name.split(".")[-1] for name in arrays}
+    uses = Counter(leaves.values())
+    return {leaf if uses[leaf] == 1 else name: arrays[name] for name, leaf in leaves.items()}
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -74,7 +78,7 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
 def _numeric(
     kind: int, body: memoryview, order: str, name: str | None, depth: int
 ) -> Iterator[tuple[str | None, bytes]]:
-    """The sound numeric matrices in an element, each with its field name if it has one."""
+    """The sound numeric matrices in an element, each with its dotted name if it has one."""
     if kind != _MATRIX:
         raise ValueError(f"unknown element type {kind}")
     if depth > MAX_NESTING:
@@ -100,4 +104,5 @@ def _numeric(
         step = struct.unpack_from(order + "i", width)[0]
         for index, member in enumerate(members):
             field = bytes(names[index * step : (index + 1) * step]).split(b"\0")[0]
-            yield from _numeric(*member, order, field.decode("latin-1"), depth + 1)
+            full = f"{name or bytes(own_name).decode('latin-1')}.{field.decode('latin-1')}"
+            yield from _numeric(*member, order, full, depth + 1)

@@ -1,7 +1,11 @@
 """Power sweeps and beam patterns: tables of numbers, as text or arrays."""
 
 import re
+import warnings
+from collections import Counter
+from itertools import dropwhile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,28 +15,36 @@ from mmwfilter.errors import FormatError
 from mmwfilter.io.arrays import SUFFIXES, read_arrays
 from mmwfilter.io.files import blame
 from mmwfilter.io.table import Table, plain_name, read_table
+from mmwfilter.io.text import to_number
 
-_SEGMENT = re.compile("segment|pass|seq(?:uence)?(?:index|id)?")
+_SEGMENT = re.compile("(?:segment|pass|seq|sequence)(?:index|id)?")
+_POWERS = re.compile(".*(?:power|pwr|sweep|rss|pattern).*|p")
 _NOT_A_BEAM = re.compile(
-    "|index|idx|id|row|sweep|slot|step|sample|frame|t|time(?:stamp)?(?:s|ms|us|ns)?|unnamed0"
+    "|unnamed0|(?:row|sweep|slot|step|sample|frame)?(?:index|idx|id|no)?"
+    "|(?:t|time|timestamp)(?:[mun]?s|sec|seconds)?|(?:angle|azimuth|theta)(?:deg|rad)?"
 )
 _DECIBELS = re.compile(r"(?<![a-z])db[mw]?(?![a-z])", re.IGNORECASE)
+
+
+def _is_ramp(values: Any) -> bool:
+    """Tell numbers that count beams or angles from measured ones, by their even steps."""
+    steps = np.diff(np.array(values, float))
+    even = len(steps) > 1 and steps[0] and np.all(abs(steps - steps[0]) < 0.02 * abs(steps[0]))
+    return bool(even and (len(steps) > 4 or (steps[0] == 1 and values[0] in (0, 1))))
 
 
 def _matrix(path: Path, extra: str | None = None) -> Table:
     """The table in a file: its text, or its one matrix with the vectors that go with it."""
     if path.suffix.lower() not in SUFFIXES:
         table = read_table(path)
-        width = len(table.names)
-        if width > 2 and table.names[0] == "0" and table.lines:  # is row 1 a header of numbers?
-            top = [column[0].strip() for column in table.columns]
-            start = sum(not cell.isdigit() for cell in top[:-2])
-            if top[start:] in ([str(i + base) for i in range(width - start)] for base in (0, 1)):
-                table.names, table.lines = top, table.lines[1:]
-                table.columns = [column[1:] for column in table.columns]
+        if table.names[0] == "0" and len(table.columns[0]) > 1:  # is row 1 a header of numbers?
+            top = [to_number(column[0], table.decimal_comma) for column in table.columns]
+            if _is_ramp([*dropwhile(lambda value: value is None, top)]):
+                table.promote_first_row()
         return table
     arrays = {name: array.squeeze() for name, array in read_arrays(path).items() if array.size > 1}
     main = [name for name, array in arrays.items() if array.ndim == 2] or list(arrays)
+    main = [name for name in main if _POWERS.fullmatch(plain_name(name))] or main
     if len(main) != 1 or arrays[main[0]].ndim > 2:
         held = ", ".join(f"{name} {array.shape}" for name, array in arrays.items()) or "none"
         raise FormatError(f"{path}: expected one matrix, but its arrays are: {held}")
@@ -56,6 +68,27 @@ def _values(table: Table, columns: list[int]) -> Array:
     return values
 
 
+def _data_columns(table: Table) -> list[int]:
+    """The columns that are not named as an index, a time, an angle or a pass."""
+    plain = enumerate(map(plain_name, table.names))
+    return [i for i, name in plain if not (_NOT_A_BEAM.fullmatch(name) or _SEGMENT.fullmatch(name))]
+
+
+def _beam_columns(table: Table, columns: list[int]) -> list[int]:
+    """Where most names differ only in a number, those columns; else all that have numbers."""
+    stems = {i: re.sub(r"[-+\d.]+", "#", table.names[i].lower()) for i in columns}
+    uses = Counter(stems.values())
+    family = [i for i in columns if uses[stems[i]] > 1]
+    if 2 * len(family) < len(columns):
+        return [i for i in columns if table.has_numbers(i)]
+    if others := [table.names[i] for i in columns if uses[stems[i]] == 1 and table.has_numbers(i)]:
+        warnings.warn(f"{table.path}: not taken as beams: {', '.join(others)[:200]}", stacklevel=3)
+    numbers = {i: re.fullmatch(r"[^-\d]*([0-9]{1,9})\D*", table.names[i]) for i in family}
+    if len({stems[i] for i in family}) == 1 and all(numbers.values()):  # beam1, beam10, beam2
+        family = [i for _, i in sorted((int(found[1]), i) for i, found in numbers.items() if found)]
+    return family
+
+
 def read_sweeps(
     path: str | Path, *, unit: str | None = None, segments: str | Path | None = None
 ) -> tuple[Array, Array | None]:
@@ -65,7 +98,7 @@ def read_sweeps(
     ----------
     path : str or path
         ``.npy``, ``.npz``, ``.mat``, or delimited text under any other name. Columns named as an
-        index or a time, or without any number, are left out.
+        index or a time, or unlike the beams' own, are left out.
     unit : {"linear", "db"}, optional
         By default dB if the names say so, and else linear; negative values are then refused.
     segments : str or path, optional
@@ -86,13 +119,7 @@ def read_sweeps(
         plain = [plain_name(name) for name in table.names]
         own = [i for i, name in enumerate(table.names) if name == label]
         own += [i for i, name in enumerate(plain) if _SEGMENT.fullmatch(name)]
-        beams = [i for i, n in enumerate(plain) if i not in own and not _NOT_A_BEAM.fullmatch(n)]
-        beams = [i for i in beams if not table.lines or table.has_numbers(i)]
-        numbers = {i: re.findall("[0-9]{1,9}", table.names[i]) for i in beams}
-        if all(len(found) == 1 for found in numbers.values()) and not any(
-            "-" in table.names[i] for i in beams
-        ):
-            beams.sort(key=lambda i: int(numbers[i][0]))  # beam1, beam10, beam2 are 1, 2, 10
+        beams = _beam_columns(table, [i for i in _data_columns(table) if i not in own])
         powers = _values(table, beams)
         if unit == "db" or (not unit and all(_DECIBELS.search(table.names[i]) for i in beams)):
             table.refuse((powers > 300).any(axis=1), "a power is over 300 dB")
@@ -104,7 +131,9 @@ def read_sweeps(
             raise ValueError(f"the segments {label!r} are neither a column nor a file")
     with blame(Path(label)):
         labels = _matrix(Path(label))
-        passes = _values(labels, list(range(len(labels.names))))
+        passes = _values(labels, _data_columns(labels) or [len(labels.names) - 1])
+        if passes.shape == (len(powers) + 1, 1) and passes[0, 0] == 0:  # under pandas' header
+            passes = passes[1:]
         if passes.size != len(powers) or 1 not in passes.shape:
             raise ValueError(
                 f"expected one label for each of {len(powers)} sweeps, got {passes.shape}"
@@ -130,7 +159,12 @@ def read_patterns(path: str | Path) -> Array:
     for file in files:
         with blame(file):
             table = _matrix(file)
-            tables.append(_values(table, list(range(len(table.names)))))
+            values = _values(table, _data_columns(table))
+            if source.is_dir() and values.shape[1] == 2 and _is_ramp(values[:, 0]):
+                values = values[:, 1]  # beside its angles
+            if source.is_dir() and values.size not in values.shape:
+                raise ValueError(f"expected one beam's gains, got a table of {values.shape}")
+            tables.append(values)
     if not source.is_dir():
         return tables[0]
     if len({table.size for table in tables}) != 1:

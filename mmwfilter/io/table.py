@@ -59,7 +59,8 @@ class Table:
     def numbers(self, index: int, dtype: type = float) -> Array:
         """Return a column as finite numbers, with NaN for an empty cell."""
         cells, name = self.columns[index], self.names[index]
-        values = cells if isinstance(cells, np.ndarray) else self._convert(cells, name)
+        numeric = isinstance(cells, np.ndarray) and cells.dtype.kind != "U"
+        values = cells if numeric else self._convert(list(cells), name)
         if values.dtype.kind == "c" and dtype is float:
             self.refuse(np.nan_to_num(values.imag) != 0, f"column {name!r} must be real")
             values = values.real
@@ -71,6 +72,11 @@ class Table:
         """Tell a column of values from one of remarks, or an empty one."""
         values = (_parse(str(cell), self.decimal_comma) for cell in self.columns[index])
         return any(value is not None and value == value for value in values)
+
+    def promote_first_row(self) -> None:
+        """Take the first row as the header."""
+        self.names = [column[0].strip() for column in self.columns]
+        self.columns, self.lines = [column[1:] for column in self.columns], (self.lines or [])[1:]
 
     def refuse(self, bad: Any, cause: str) -> None:
         """Raise an error for the first row that is `bad`, if any."""
@@ -108,9 +114,9 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _is_data(cells: list[str], decimal_comma: bool) -> bool:
-    """Tell a row of values from a title or a header, by whether half its cells are numbers."""
+    """Tell a row of values from a title or a header, by two numbers, or half its cells."""
     filled = [_parse(cell, decimal_comma) for cell in cells if cell.strip()]
-    return bool(filled) and 2 * sum(value is not None for value in filled) >= len(filled)
+    return bool(filled) and 2 * sum(value is not None for value in filled) >= min(4, len(filled))
 
 
 def _delimiter(sample: list[str]) -> str:
@@ -148,6 +154,12 @@ def _read(path: Path, text: str) -> Table:
 
     # The header is the last line of words above the data that is about as wide as they are.
     usual = Counter(filled(parsed[n]) for n in data).most_common(1)[0][0]
+    for n, cells in enumerate(parsed[: data[-1]]):  # skip settings, such as "fc,60e9", above it
+        if filled(cells) == usual > 1 and all(_parse(c, True) is None for c in cells[:usual]):
+            settings = (parsed[i] for i in data if i < n)
+            if all(filled(row) < usual or _parse(row[0], True) is None for row in settings):
+                data = [i for i in data if i > n]
+            break
     first = next(n for n in data if 2 * filled(parsed[n]) > usual or _all_numbers(parsed[n]))
     above = [_cells(line.lstrip("#% "), mark) for line in sample[:first]]
     top = next((n for n in range(first - 1, -1, -1) if 2 * filled(above[n]) >= usual), None)
@@ -156,8 +168,10 @@ def _read(path: Path, text: str) -> Table:
         pairs = zip_longest(above[top - 1], above[top], fillvalue="")
         above[top] = [f"{name} {unit}" for name, unit in pairs]
     header = None if top is None else [cell.strip() for cell in above[top][: filled(above[top])]]
+    if header and sample[top or 0].lstrip()[0] in "#%" and len(header) != usual:
+        header = None
     if header is not None and len(header) < usual:
-        if sample[top or 0].lstrip()[0] not in "#%" and len(header) > 1:
+        if len(header) > 1:
             raise FormatError(
                 f"{path}, line {first + 1}: the rows have {usual} values but the header has "
                 f"{len(header)} names; with decimal commas, separate by semicolons or tabs"

@@ -47,13 +47,22 @@ def predict(x: Array, P: Array, f: Array, q: Array) -> None:
 
 @inner
 def update(
-    x: Array, P: Array, H: Array, y: Array, rows: int, r: float, log_weight: Array, work: Array
+    x: Array,
+    P: Array,
+    H: Array,
+    y: Array,
+    rows: int,
+    r: float,
+    log_weight: Array,
+    work: Array,
+    latent: int,
 ) -> None:
     """Update the states that `P` covers with the residuals `y` (rows, lanes), which it uses up.
 
     As R = r·I, the rows of `H` (rows, ≥ n, lanes) are taken one at a time and nothing is
     inverted. A `log_weight` that has lanes gains the log-likelihood, less its constant.
-    `work` is (2n + 2, lanes).
+    `work` is (2n + 2, lanes). A `latent` above 0 saves work: it says that P is I on entry, and that
+    only so many leading states are wanted on exit.
     """
     n, lanes = P.shape[0], P.shape[2]
     PH, change, s, gain = work[:n], work[n : 2 * n], work[2 * n], work[2 * n + 1]
@@ -64,7 +73,7 @@ def update(
         fill(s, r)
         for i in range(n):
             fill(PH[i], 0.0)
-            for j in range(n):
+            for j in range(i, i + 1) if latent and row == 0 else range(0, n):
                 add_product(PH[i], 1.0, P[max(i, j), min(i, j)], H[row, j])
             add_product(s, 1.0, PH[i], H[row, i])
             if row:
@@ -73,7 +82,7 @@ def update(
             log_weight[b] -= 0.5 * (residual[b] * residual[b] / s[b] + np.log(s[b]))
         for b in range(lanes):
             s[b] = 0.0 if s[b] <= 0.0 else 1.0 / s[b]
-        for i in range(n):
+        for i in range(latent if latent and row == rows - 1 else n):
             for b in range(lanes):
                 gain[b] = PH[i, b] * s[b]
             add_product(change[i], 1.0, gain, residual)
@@ -89,7 +98,9 @@ def update_one(x: Array, P: Array, H: Array, y: Array, r: float) -> None:
     """`update` for one state (n,), with all of P (n, n) kept up to date."""
     n, rows = x.size, y.size
     lane, work = y.reshape(rows, 1), np.empty((2 * n + 2, 1))
-    update(x.reshape(n, 1), P.reshape(n, n, 1), H.reshape(rows, n, 1), lane, rows, r, y[:0], work)
+    update(
+        x.reshape(n, 1), P.reshape(n, n, 1), H.reshape(rows, n, 1), lane, rows, r, y[:0], work, 0
+    )
     for i in range(n):
         for j in range(i):
             P[j, i] = P[i, j]

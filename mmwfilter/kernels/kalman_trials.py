@@ -61,7 +61,7 @@ def _unscented_update(
         fill(latent[i], 0.0)
         for j in range(i + 1):
             fill(C[i, j], 1.0 if i == j else 0.0)
-    update(latent, C, H, y, rows, pilots.r, y[0, :0], algebra)
+    update(latent, C, H, y, rows, pilots.r, y[0, :0], algebra, n)
 
     for i in range(n):  # x += La and P = L C Lᵀ, a row at a time
         for j in range(i + 1):
@@ -131,7 +131,7 @@ def kalman_trials(
                 for row in range(rows):
                     for b in range(lanes):
                         y[row, b] -= h[row, b]
-                update(x, P, H, y, rows, pilots.r, y[0, :0], algebra)
+                update(x, P, H, y, rows, pilots.r, y[0, :0], algebra, 0)
             store(x, first, k * n, out)
             for i in range(n if smooth else 0):
                 assign(Ps[k, i], P[i])

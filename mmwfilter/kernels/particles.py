@@ -85,7 +85,7 @@ def predict_gains(x: Array, P: Array, f: Array, q: Array) -> None:
 @kernel
 def weigh(x: Array, P: Array, J: Array, y: Array, log_weight: Array) -> None:
     """`update` for callers in Python, with unit noise."""
-    update(x, P, J, y, y.shape[0], 1.0, log_weight, np.empty((2 * P.shape[0] + 2, x.shape[1])))
+    update(x, P, J, y, y.shape[0], 1.0, log_weight, np.empty((2 * P.shape[0] + 2, x.shape[1])), 0)
 
 
 @inner
@@ -154,13 +154,13 @@ def particle_trials(
                 heard = pilots.z[t, 2 * pilots.starts[k] + row]
                 for b in range(particles):
                     y[row, b] = heard - y[row, b]
-            update(x, P, J, y, rows, pilots.r, log_weight, algebra)
+            update(x, P, J, y, rows, pilots.r, log_weight, algebra, 0)
             for i in range(r_end.size if k == steps - 1 else 0):
                 for j in range(m):
                     fill(J[0, j], 1.0 if i == j else 0.0)
                 for b in range(particles):
                     y[0, b] = x_end[t, i] - x[i, b]
-                update(x, P, J, y, 1, r_end[i], log_weight, algebra)
+                update(x, P, J, y, 1, r_end[i], log_weight, algebra, 0)
             normalise(log_weight, weight)
             _mean(x, weight, out[t, k])
             if smooth:

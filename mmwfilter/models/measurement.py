@@ -171,6 +171,12 @@ class BeamMeasurement:
         return self._noise_var
 
     @property
+    def snr_db(self) -> float:
+        """The paper's SNR, MN/N0, in dB."""
+        antennas = self._rx.size * self._tx.size
+        return float(10 * np.log10(antennas / self._noise_var)) if self._noise_var else np.inf
+
+    @property
     def R(self) -> Array:
         """(N0/2)·I, shape (dim_z, dim_z)."""
         return np.eye(self.dim_z) * (self._noise_var / 2)

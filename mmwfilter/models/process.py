@@ -9,6 +9,13 @@ from mmwfilter.kernels.draws import walk
 from mmwfilter.kernels.kalman import lower_root
 
 
+def transition(F: Array, dt: float) -> Array:
+    """Return the transition matrix of `dt` steps."""
+    if dt < 0 or dt != int(dt):
+        raise ValueError(f"dt counts steps and must be a whole number, got {dt}")
+    return F if dt == 1 else np.linalg.matrix_power(F, int(dt))
+
+
 class LinearProcess:
     """x ← Fx + u, with u ~ N(0, Q).
 
@@ -35,10 +42,7 @@ class LinearProcess:
 
     def fx(self, x: ArrayLike, dt: float = 1) -> Array:
         """Return the mean state `dt` whole steps on, in the shape of `x`; for filterpy's UKF."""
-        if dt < 0 or dt != int(dt):
-            raise ValueError(f"dt counts steps and must be a whole number, got {dt}")
-        state = check.vector("x", x, self.dim_x)
-        return (np.linalg.matrix_power(self._F, int(dt)) @ state).reshape(np.shape(x))
+        return (transition(self._F, dt) @ check.vector("x", x, self.dim_x)).reshape(np.shape(x))
 
     def simulate(self, x0: ArrayLike, steps: int, seed: Seed = None) -> Array:
         """Draw states; the first is `x0` itself.
@@ -103,6 +107,7 @@ class ChannelProcess(LinearProcess):
         self.rho = check.number("rho", rho, 0, 1)
         self.sigma_aoa = check.number("sigma_aoa", sigma_aoa, 0)
         self.sigma_aod = check.number("sigma_aod", sigma_aod, 0)
+        check.angles("sigma_aoa and sigma_aod", [sigma_aoa, sigma_aod])
         self.power = check.positive("power", power)
         self.rx_axes = check.count("rx_axes", rx_axes, high=2)
         self.tx_axes = check.count("tx_axes", tx_axes, high=2)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.filters.trials import Factory, filter_trials
+from mmwfilter.filters.trials import Factory, run_trials
 from mmwfilter.kernels.score import METRICS, add_moments, squared_errors
 from mmwfilter.models.measurement import channel_matrix
 from mmwfilter.study.bound import total_information
@@ -79,7 +79,7 @@ def _estimates(
     options: dict[str, Any] = {} if callable(method) else scenario._options(method) | {"seed": rng}
     if getattr(scenario, "steer", False):
         return _steered(method, batch, rng, options)
-    return filter_trials(method, model, zs, x0, P0, x_end=x_end, jobs=1, **options)
+    return run_trials(method, model, zs, x0, P0, x_end, **options)
 
 
 def _steered(method: Any, batch: Batch, rng: np.random.Generator, options: dict[str, Any]) -> Array:

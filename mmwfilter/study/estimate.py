@@ -120,12 +120,18 @@ def estimate(
             "about half a beam width apart and not in one line",
             stacklevel=2,
         )
+    if min(log.rx_beam[heard].min(), log.tx_beam[heard].min()) < 0:
+        warnings.warn(
+            "a beam angle is negative, and acts as its mirror image: angles run from 0° to 180°, "
+            "from the array's axis. If the log's are from broadside, add 90°",
+            stacklevel=2,
+        )
     misfit = _misfit(replace(run, x_end=None))
     if misfit > _MISFIT + 10 / len(y):
         warnings.warn(
             f"the model does not fit: residuals have {misfit:.3g} times the predicted power. "
             "Check the noise level, the array sizes and the angle convention. If the phase jumps "
-            "between slots, lower rho",
+            "between slots, use the particle filter with rho 0",
             stacklevel=2,
         )
 

@@ -21,7 +21,12 @@ def noise_from_repeats(y: Array, cosines: Array) -> float:
     changes = abs(np.diff(y[order])[same]) ** 2
     if len(changes) < 8 or not np.median(changes):
         raise ValueError("the log cannot show its noise level; give --noise-var or --snr")
-    return float(np.median(changes) / (2 * np.log(2)))  # the median of an exponential law
+    # The medians of the two laws. Magnitudes ignore jumps of phase, but err low at a low SNR.
+    whole, magnitudes = (
+        np.median(changes) / 1.386,
+        np.median(np.diff(abs(y[order]))[same] ** 2) / 0.455,
+    )
+    return float(magnitudes if 0 < 5 * magnitudes < whole else whole)
 
 
 def first_estimate(link: Link, pilots: Pilots, angles: Array) -> tuple[Array, Array]:

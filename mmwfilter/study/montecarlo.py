@@ -1,12 +1,12 @@
 """Filters side by side on the same draws."""
 
+import copy
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import fields, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -17,7 +17,7 @@ from mmwfilter._checks import Array
 from mmwfilter._version import __version__
 from mmwfilter.filters.table import FILTERS, causal_names, is_smoother
 from mmwfilter.filters.threads import count_jobs
-from mmwfilter.filters.trials import Factory
+from mmwfilter.filters.trials import Factory, run_trials
 from mmwfilter.io.checkpoint import Checkpoint
 from mmwfilter.io.results import FORMAT_VERSION
 from mmwfilter.kernels.score import METRICS
@@ -41,7 +41,7 @@ def monte_carlo(
     scenario: Setting | None = None,
     filters: Filters = PAPER_FILTERS,
     trials: int = 2000,
-    seed: int = 0,
+    seed: int | np.random.Generator = 0,
     *,
     bound: bool = False,
     jobs: int | None = None,
@@ -62,7 +62,8 @@ def monte_carlo(
         Names that `make_filter` takes, or a mapping from labels to names or to factories, which
         `filter_trials` describes.
     trials : int
-    seed : int
+    seed : int or numpy.random.Generator
+        A Generator is asked for one number, which the result records as its seed.
     bound : bool
         Add the posterior Cramér-Rao bound. It needs a simulated channel and a fixed beam.
     jobs : int, optional
@@ -89,6 +90,7 @@ def monte_carlo(
     # An honest P0, whatever the filters are told.
     sample = next(replace(scenario, trust_start=False)._batches(1, np.random.default_rng(0)))
     methods, kinds = _line_up(filters, sample, steer)
+    seed = _whole(seed)
     trials, seed = check.count("trials", trials, 2), check.count("seed", seed, 0)
     study = Study(scenario, methods, trials, seed, bound)
     attrs = {
@@ -100,13 +102,17 @@ def monte_carlo(
     }
     store = None
     if checkpoint is not None:
-        named = {label: _identity(method) for label, method in methods.items()}
+        named = {label: _identity(method, sample) for label, method in methods.items()}
         defining = {"trials": trials, "seed": seed, "bound": bound, "version": __version__}
         defining |= scenario._parameters() | {"filters": list(named.items())}
         store = Checkpoint(checkpoint, defining)
     with nullcontext(executor) if executor else ThreadPoolExecutor(count_jobs(jobs)) as pool:
         totals = add_chunks(study, pool, store, progress)
     return _dataset(study, totals, kinds, sample).assign_attrs(attrs)
+
+
+def _whole(seed: Any) -> Any:
+    return int(seed.integers(2**63)) if isinstance(seed, np.random.Generator) else seed
 
 
 def _line_up(
@@ -122,7 +128,9 @@ def _line_up(
         if steer:
             check.choice("closed-loop filter", method, ["none", *causal_names()])
         if callable(method):
-            smooths = hasattr(method(sample.model, sample.x0[0], sample.P0.copy()), "smooth")
+            smooths = hasattr(
+                method(copy.deepcopy(sample.model), sample.x0[0], sample.P0.copy()), "smooth"
+            )
         else:
             check.choice("filter", method, [*FILTERS, *BASELINES])
             smooths = method == "line" or (method != "none" and is_smoother(method))
@@ -133,20 +141,12 @@ def _line_up(
     return groups[0] | groups[1], kinds
 
 
-def _identity(method: Any) -> str:
-    """What a checkpoint can know of a filter: its name, or a factory's code and bound values."""
+def _identity(method: str | Factory, sample: Batch) -> str:
+    """What a checkpoint knows of a filter: its name, or what a factory makes of one fixed trial."""
     if isinstance(method, str):
         return method
-    if isinstance(method, partial):
-        return f"{_identity(method.func)}{method.args}{method.keywords}"
-    code = getattr(method, "__code__", None)
-    if code is None:
-        return getattr(method, "__qualname__", type(method).__qualname__)
-    values = [*code.co_consts, *(method.__defaults__ or ())]
-    values += [cell.cell_contents for cell in method.__closure__ or ()]
-    plain = [v for v in values if isinstance(v, int | float | str | tuple | list | np.ndarray)]
-    digest = hashlib.sha256(code.co_code + repr((code.co_names, plain)).encode()).hexdigest()
-    return f"{method.__qualname__} {digest[:12]}"
+    found = run_trials(method, sample.model, sample.zs, sample.x0, sample.P0, sample.x_end)
+    return hashlib.sha256(found.astype(np.float32).tobytes()).hexdigest()[:12]
 
 
 def _dataset(study: Study, totals: dict[str, Array], kinds: list[str], sample: Batch) -> "Dataset":
@@ -200,6 +200,9 @@ def sweep(
         raise ValueError("values must be one or more numbers, texts or booleans")
     scenarios = [replace(scenario, **dict.fromkeys(names, value)) for value in points]
     folder, parts = options.pop("checkpoint", None), []
+    options["seed"] = _whole(options.get("seed", 0))
+    if isinstance(options.get("filters"), Iterator):
+        options["filters"] = list(options["filters"])
     for index, point in enumerate(scenarios):
         store = None if folder is None else Path(folder) / str(index)
         part = monte_carlo(point, checkpoint=store, **options)
@@ -214,6 +217,8 @@ def sweep(
 
 def summarise(study: "Dataset") -> dict[str, Any]:
     """Return the means of one study as plain data, angles in deg², as ``compare --json`` does."""
+    if study["aoa_mean"].dims != ("filter",):
+        raise ValueError("summarise takes one whole study; of a sweep, choose a value with .sel")
     filters: dict[str, dict[str, Any]] = {}
     for index, label in enumerate(study["filter"].values.tolist()):
         row = filters[label] = {"kind": str(study["kind"].values[index])}

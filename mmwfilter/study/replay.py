@@ -76,7 +76,7 @@ def replay(
         best, credit = 0, 0.0
         for k, row in enumerate(table):
             credit += 0 if opens[k] else budget
-            asked = np.arange(beams) if opens[k] else step(best, credit, beams)
+            asked = np.arange(beams) if opens[k] else step(k, best, credit, beams)
             credit -= 0 if opens[k] else len(asked)
             best = int(asked[row[asked].argmax()]) if len(asked) else best
             chosen[method, k], probes[method, k] = best, len(asked)
@@ -86,14 +86,14 @@ def replay(
     return Dataset({**data, "power": (("sweep", "beam"), table)}, {"scheme": list(METHODS)})
 
 
-def _sweep_when_paid(best: int, credit: float, beams: int) -> Array:
+def _sweep_when_paid(k: int, best: int, credit: float, beams: int) -> Array:
     return np.arange(beams if credit >= beams - 1e-9 else 0)
 
 
-def _neighbours(best: int, credit: float, beams: int) -> Array:
+def _neighbours(k: int, best: int, credit: float, beams: int) -> Array:
     """The beams nearest the last best. An odd one out goes to either side in turn."""
     count = min(int(credit + 1e-9), beams)
-    first = best - (count - 1 + (credit % 1 < 0.5)) // 2
+    first = best - (count - 1 + k % 2) // 2
     return min(max(first, 0), beams - count) + np.arange(count)
 
 

@@ -59,6 +59,7 @@ class Setting:
         check.choice("start", self.start, ("perfect", "imperfect"))
         for name in ("gain_error", "angle_error", "mu_gain", "mu_angle"):
             check.number(name, getattr(self, name) or 0, 0)
+        check.angles("angle_error", self.angle_error)
         model = self._model(0.0, 0.0)
         check.fits(f"a trial of {self.steps:,} steps", 4 * self.steps * model.dim_x)
 

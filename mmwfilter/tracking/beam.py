@@ -23,6 +23,7 @@ _LEAD = 0.5  # a spare pilot with this share of the tracked level is looked into
 _REGAIN = 0.15  # after a loss, a path with this share of a known level spares the full sweep
 _WAIT, _PILOTS_PER_WAIT = 32, 8  # slots after a sweep in vain: at least, and by the sweep's size
 _SPARE_PILOTS, _KEEN_PILOTS = 3, 6  # in an ordinary slot, and while a stronger path is missed
+_BORROW = 4  # with no spare pilot, every so many slots go to a stronger path that is missed
 _IDLE_PILOTS = 3  # at most, in a slot between those sweeps
 
 
@@ -154,6 +155,12 @@ class BeamTracker(SlotTracker):
         link, follower, scout = self._link, self._follower, self._scout
         if self.state == "tracking":
             parts = [follower.aim()]
+            no_room = len(parts[0]) == self._probes
+            if no_room and (
+                self._lead is not None
+                or (scout.slot % _BORROW == 0 and scout.missed(follower.level))
+            ):
+                parts = [link.grid[:0]]
             self._own, self._listener = len(parts[0]), self._track
             if spare := self._spare():
                 if self._lead is None:

@@ -10,7 +10,7 @@ from mmwfilter._checks import Array
 from mmwfilter.filters.table import causal_names, make_filter
 from mmwfilter.models.statespace import StateSpaceModel
 from mmwfilter.tracking.gain_free import rate_process
-from mmwfilter.tracking.peak import PeakMeasurement
+from mmwfilter.tracking.peak import PeakMeasurement, top_lobe
 from mmwfilter.tracking.slots import SlotTracker
 
 MAX_BEAMS = 4096
@@ -24,6 +24,7 @@ _FADE = 0.35  # a peak this far below its average is in doubt
 _SEARCH_AT, _LOST_AT = (2, 4), 8  # slots in doubt before one beam of each lobe is tried, and all
 _FIRST_WAIT, _LONGEST_WAIT = 16, 128  # between sweeps
 _HYSTERESIS = 1.1  # how much stronger another lobe must be
+_SLACK = 0.2  # beams by which the filter may place the peak outside the best beam's lobe
 _NEAR = 4  # lobes that the spare probe visits most
 
 
@@ -142,7 +143,8 @@ class CodebookTracker(SlotTracker):
     def _hear(self, powers: Array, present: Array | None) -> None:
         heard = slice(None) if present is None else present
         beams = self._request[heard]
-        self.data_beam = int(beams[powers.argmax()])
+        if present is None or powers.max() - self._floor > _FADE * self._level:
+            self.data_beam = int(beams[powers.argmax()])
         if not self._sweeping:
             own = self._own if present is None else present[: self._own].sum()
             self._follow(self._places[heard], powers - self._floor, own)
@@ -157,15 +159,11 @@ class CodebookTracker(SlotTracker):
             self._peak.shape_lobe(1.0)
             self.state = "lost"
             return
-        low = np.flatnonzero(excess < excess[top] / 2)
-        lobe = np.arange(
-            low[low < top].max(initial=-1) + 1, low[low > top].min(initial=len(powers))
-        )
-        width = max(1.0, excess[lobe].sum() / excess[top] / 0.81)  # the mean of a lobe's top half
-        if not self._level or (lobe[0] > 0 and lobe[-1] < len(powers) - 1):  # not cut by an edge
+        centre, width, whole = top_lobe(excess)
+        if whole or not self._level:
             self._peak.shape_lobe(width)
             self._stride = round(width)
-        self._restart(excess[lobe] @ lobe / excess[lobe].sum(), _FIRST_SPREAD[0], excess[top])
+        self._restart(centre, _FIRST_SPREAD[0], excess[top])
 
     def _restart(self, position: float, spread: float, level: float) -> None:
         rate, speed = self._filter.x[1], _FIRST_SPREAD[1] ** 2
@@ -195,4 +193,9 @@ class CodebookTracker(SlotTracker):
         if self._gradient:  # steps that correct half of an error, whatever the lobe's width
             slope = self._peak.jacobian(self._filter.x)[:, 0]
             self._filter.mu = np.array([0.2, 0.05]) / (slope @ slope + variance)
+        before, top = self._filter.x, places[z.argmax()]
         self._filter.update(z)
+        if not self._doubts and abs(self._position - top) > (self._stride + _SLACK) / 2:
+            # A narrow lobe's slopes mislead the filter, while its best beam cannot be far off.
+            self._filter.x = np.array([before[0], (before[1] + top - before[0]) / 2])
+            self._restart(top, self._stride / 3, self._level)

@@ -10,6 +10,19 @@ from mmwfilter.models.arrays import ULA
 from mmwfilter.models.power import PowerMeasurement, checked_patterns
 
 
+def top_lobe(values: Array) -> tuple[float, float, bool]:
+    """Return the centre and half-power width of the highest lobe, and whether it lies inside."""
+    top = int(values.argmax())
+    low = np.flatnonzero(values < values[top] / 2)
+    lobe = np.arange(low[low < top].max(initial=-1) + 1, low[low > top].min(initial=len(values)))
+    width = values[lobe].sum() / values[top] / 0.81  # the mean of a lobe's top half
+    return (
+        values[lobe] @ lobe / values[lobe].sum(),
+        width,
+        0 < lobe[0] <= lobe[-1] < len(values) - 1,
+    )
+
+
 class PeakMeasurement:
     """`PowerMeasurement` for a state of (last position, rate), both counted in beams.
 
@@ -35,8 +48,8 @@ class PeakMeasurement:
         table = table - np.quantile(table, 0.1, axis=1, keepdims=True)  # the chamber's own floor
         table, heights = table.clip(0), table.max(axis=1)
         sound = np.flatnonzero(heights > 0.25 * np.median(heights))
-        angles, tops = np.linspace(0, 1, table.shape[1]), (table - heights[:, None] / 2).clip(0)
-        centres = tops[sound] @ angles / tops[sound].sum(axis=1)
+        angles = np.linspace(0, 1, table.shape[1])
+        centres = np.array([top_lobe(table[beam])[0] for beam in sound]) * angles[1]
         if len(sound) < 2 or not np.ptp(centres):
             raise ValueError("patterns must peak in different directions")
         self.order, self._centres = sound[centres.argsort()], np.sort(centres)

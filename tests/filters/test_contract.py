@@ -215,3 +215,28 @@ def test_bad_arguments(model, x0, zs):
             mf.filter_trials(*arguments[:2], zs[None], *arguments[2:], **options)
     with pytest.raises(ValueError, match=r"\(trials, steps, 2\)"):
         mf.filter_trials("lms", model, zs, x0)
+
+
+def test_edits_of_F_Q_and_R_take_effect(make, model, x0, P0):
+    f = make()
+    f.F, f.Q, f.R = np.diag([0.5, 0.5, 1, 1]), 1e-4, 1e6 * np.eye(2)
+    f.predict()
+    assert_allclose(f.x[:2], x0[:2] / 2)
+    model.measurement.steer([0.7, 0.8], 0.8)
+    f.update([1j, 1j])
+    assert_array_equal(f.R, 1e6 * np.eye(4))
+    for field, value in (("F", np.ones(4)), ("Q", -P0)):
+        f = make()
+        with pytest.raises(ValueError, match=f"^{field} "):
+            setattr(f, field, value)
+            f.predict()
+
+
+@pytest.mark.parametrize("name", ["rts", "ukf-rts", "particle-smoother"])
+def test_smoothers_use_the_filters_noise_and_refuse_degrees(make, x0, zs):
+    f = make()
+    f.R = 1e6 * np.eye(2)
+    run(f, zs)
+    assert_allclose(f.smooth()[:, :2], x0[:2] * 0.995 ** np.arange(20)[:, None], atol=1e-3)
+    with pytest.raises(ValueError, match="radians"):
+        f.smooth([1, 0, 45, 45])

@@ -112,3 +112,11 @@ def test_nlms_does_not_depend_on_the_scale_of_the_gain(model, x0, zs):
     scaled = mf.StateSpaceModel(mf.ChannelProcess(power=1e-12), faint)
     expected = mf.filter_trials("nlms", model, zs[None], x0) * units
     assert_allclose(mf.filter_trials("nlms", scaled, zs[None] * 1e-6, x0 * units), expected)
+
+
+def test_bilms_refuses_beams_that_it_could_not_remember(model, x0, zs):
+    pilot, bilms = model.measurement, mf.make_filter("bilms", model, x0)
+    bilms.batch_filter(zs, pilot.jacobian, lambda x: pilot.h(x))
+    pilot.steer(1, 1)
+    with pytest.raises(ValueError, match="Hx has changed"):
+        bilms.smooth(x0)

@@ -138,3 +138,56 @@ def test_sweep_tables_as_tools_write_them(save, text):
 def test_a_folder_of_patterns_is_read_in_numeric_order(save):
     paths = [save(f"beams/beam_{n}.csv", f"{n}\n1\n") for n in (10, 2, 1)]
     assert_array_equal(mf.read_patterns(paths[0].parent), [[1, 1], [2, 1], [10, 1]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site,mode,op,I,Q\na,b,c,1,2\na,b,c,3,4\n",
+        "Date,2024\nslot,I,Q\n0,1,2\n1,3,4\n",
+        "fc,60e9\nN,16\nI,Q\n1,2\n3,4\n",
+        "timestamp,I,Q\n2026-01-01T10:00:00,1,2\n2026-01-01T10:00:01,3,4\n",
+        "x,y,z,I,Q\n0,0,0,1,2\n0,0,0,3,4\n",
+        "slot,t,time,I,Q\n0,5,5,1,2\n1,5,5,3,4\n",
+        "0,1\n1,2\n3,4\n",
+        "0\n(1+2j)\n(3+4j)\n",
+        "# the real and imaginary parts\n1 2\n3 4\n",
+    ],
+)
+def test_logs_with_more_than_pilots(save, text):
+    log = mf.read_log(save("log.csv", text), **FIXED)
+    assert (log.pilot.tolist(), log.slot.tolist()) == ([1 + 2j, 3 + 4j], [0, 1])
+
+
+def test_a_line_of_words_does_not_hide_the_rows_above_it(save):
+    with pytest.raises(mf.FormatError, match="line 2"):
+        mf.read_log(save("log.csv", "1,2\nbad,row\n3,4\n5,6\n"), **FIXED)
+
+
+def test_a_whole_matlab_workspace(tmp_path):
+    savemat(tmp_path / "a.mat", {"rx": {"y": PILOTS}, "cal": {"y": 2 * PILOTS}, "K": 16})
+    with pytest.raises(mf.FormatError, match="'rx.y', 'cal.y'"):
+        mf.read_log(tmp_path / "a.mat", **FIXED)
+    log = mf.read_log(tmp_path / "a.mat", columns={"pilot": "rx.y"}, **FIXED)
+    assert_array_equal([log.pilot, log.slot], [PILOTS, [0, 1, 2]])
+
+
+def test_only_beams_are_taken_as_beams(save, tmp_path):
+    row = [[3, 1, 4, 1, 5, 9]]
+    for header in ("m10,m5,m1,p1,p5,p10", "-45,-27,-9,9,27,45"):
+        assert_array_equal(mf.read_sweeps(save("a.csv", f"{header}\n3,1,4,1,5,9\n"))[0], row)
+    with pytest.warns(UserWarning, match="not taken as beams: distance_m"):
+        found = mf.read_sweeps(save("a.csv", "sweep_id,b0_dB,b1_dB,distance_m\n7,0,10,5\n"))[0]
+    assert_allclose(found, [[1, 10]])
+    with pytest.raises(mf.FormatError, match="missing"):
+        mf.read_sweeps(save("a.csv", "b0,b1,b2\n1,,2\n3,,4\n"))
+    np.savez(tmp_path / "a", power=np.ones((2, 3)), position=np.ones((2, 2)), segment=["a", "b"])
+    powers, passes = mf.read_sweeps(tmp_path / "a.npz")
+    assert powers.shape == (2, 3) and passes.tolist() == ["a", "b"]
+
+
+def test_patterns_leave_out_their_angles_and_index(save):
+    save("p/0.csv", "angle_deg,gain\n0,1\n10,5\n20,2\n")
+    folder = save("p/1.csv", "0,3\n1,1\n2,7\n").parent
+    for path in (folder, save("all.csv", ",0,1,2\n0,1,5,2\n1,3,1,7\n")):
+        assert_array_equal(mf.read_patterns(path), [[1, 5, 2], [3, 1, 7]])

@@ -80,3 +80,19 @@ def test_estimates_are_written_in_degrees(log, tmp_path):
     ):
         assert_array_equal(table["aod_deg"].ravel(), np.degrees(result.aod.values[:, 0]))
         assert_array_equal(table["true_aoa_deg"].ravel(), np.degrees(log.aoa[::3]))
+
+
+def test_jumps_of_phase_are_not_taken_for_noise_and_particles_bear_them(log):
+    jumps = np.exp(2j * np.pi * np.random.default_rng(0).random(60))[log.slot]
+    jumpy = replace(log, pilot=log.pilot * jumps, noise_var=None)
+    with pytest.warns(UserWarning, match="does not fit"):
+        steady = mf.summarise_estimate(mf.estimate(jumpy, tx=mf.ULA(8)))
+    remedied = mf.summarise_estimate(
+        mf.estimate(jumpy, "particle", tx=mf.ULA(8), channel={"rho": 0})
+    )
+    assert remedied["aoa_mse_deg2"] < steady["aoa_mse_deg2"] / 2
+
+
+def test_angles_from_broadside_get_a_warning(log):
+    with pytest.warns(UserWarning, match="broadside"):
+        mf.estimate(replace(log, rx_beam=-log.rx_beam), tx=mf.ULA(8))

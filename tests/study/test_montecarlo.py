@@ -134,3 +134,15 @@ def test_tuning_scores_on_other_draws():
     tuned = mf.Scenario(mu_gain=best.mu_gain, mu_angle=best.mu_angle, **setting)
     assert best.mse == mf.monte_carlo(tuned, ["lms"], 300, seed=4).aoa_mean.sel(filter="lms")
     assert best.mse < 0.5 * best.default_mse
+
+
+def test_a_factory_cannot_disturb_the_others():
+    def steering(model, x0, P0):
+        model.measurement.steer(1, 1)
+        f = mf.LMSFilter(4, 2, 1e-4)
+        f.x = x0
+        return f
+
+    scenario = mf.Scenario(steps=200, sigma_aoa=0.3)  # angles walk past 2π
+    studies = [mf.monte_carlo(scenario, own | {"ekf": "ekf"}, 9) for own in ({}, {"a": steering})]
+    assert_array_equal(*(study.aoa_mse.sel(filter="ekf") for study in studies))

@@ -194,3 +194,11 @@ def test_a_long_run_with_outages_stays_finite_and_small():
             sizes.append(len(pickle.dumps(loop.tracker)))
             assert np.isfinite([*loop.tracker.x, *loop.tracker.uncertainty]).all()
     assert max(sizes) < 1.3 * min(sizes)
+
+
+@pytest.mark.parametrize("probes", [1, 2, 4])
+def test_with_no_spare_pilot_it_still_returns_to_a_path_that_was_blocked(probes):
+    loop = Loop(probes=probes)
+    powers = [loop.slot((4 * (not 20 <= k < 50), 1, 2), (1.3, 2.2, 0.9)) for k in range(200)]
+    assert np.median(powers[30:50]) > 1.2 and min(powers[-20:]) > 8
+    assert set(loop.pilots[60:]) == {probes}

@@ -87,3 +87,27 @@ def test_deepsense(data, scenario, most):
     for patterns in (None, mf.read_patterns(data / "deepsense" / "codebook")):
         found = scores(powers, segments=passes, patterns=patterns)["tracker"]
         assert found["mean_loss_db"] <= most and found["probes_per_slot"] <= 5
+
+
+@pytest.mark.parametrize("measured", [False, True])
+def test_a_fast_pass_through_a_dft_codebook(measured):
+    array = mf.ULA(16)
+    words = array.response(np.arccos(np.arange(-8, 8) / 8)).conj()
+    powers, table = (
+        1e-3 + abs(array.response(angles) @ words.T) ** 2
+        for angles in (np.arccos(0.7 * np.sin(np.arange(200) / 8)), np.linspace(0, np.pi, 361))
+    )
+    assert scores(powers, patterns=table.T if measured else None)["tracker"]["mean_loss_db"] < 0.1
+
+
+def test_the_neighbour_search_looks_both_ways():
+    found = scores(sweeps(np.linspace(-0.1, 0.1, 200)), probes=2)
+    assert found["neighbour search"]["mean_loss_db"] < 0.3
+
+
+def test_the_data_beam_stays_when_only_a_far_probe_is_heard():
+    tracker, row = mf.CodebookTracker(64), sweeps([0.3])[0]
+    for hidden in (0, 3):
+        tracker.predict()
+        tracker.update([None] * hidden + list(row[tracker.probe_beams()[hidden:]]))
+        assert tracker.data_beam == row.argmax()
