@@ -16,7 +16,7 @@ SUFFIXES = (".npy", ".npz", ".mat")
 
 
 def read_arrays(path: Path) -> dict[str, Array]:
-    """Return a file's arrays of numbers or labels. The one array of a ``.npy`` file has the name ``""``."""
+    """Return a file's arrays of numbers or labels. That of a ``.npy`` file has no name."""
     data, suffix = read_bytes(path), path.suffix.lower()
     with blame(path, suffix):
         if suffix == ".mat":

@@ -211,8 +211,9 @@ class BeamTracker(SlotTracker):
             other = self._scout.fallback(2 * abs(follower.gain) ** 2)
             self._guess, self._held_level = follower.u if other is None else other, level
             return
-        self._scout.follow(link.offset(follower.u, self._held))
-        self._held, self._age = follower.u, 0
+        if follower.sure:
+            self._scout.follow(link.offset(follower.u, self._held))
+            self._held, self._age = follower.u, 0
         lead, self._lead = self._lead, None
         loudest = largest(heard.y[self._own :]) ** 2
         if loudest > (_LEAD * follower.level if lead is None else 0):

@@ -25,6 +25,7 @@ _SEARCH_AT, _LOST_AT = (2, 4), 8  # slots in doubt before one beam of each lobe 
 _FIRST_WAIT, _LONGEST_WAIT = 16, 128  # between sweeps
 _HYSTERESIS = 1.1  # how much stronger another lobe must be
 _SLACK = 0.2  # beams by which the filter may place the peak outside the best beam's lobe
+_RESHAPE = 20.0  # a peak this far above the one that gave the lobe's width calls for a new sweep
 _NEAR = 4  # lobes that the spare probe visits most
 
 
@@ -77,7 +78,7 @@ class CodebookTracker(SlotTracker):
         options = {"mu": 0.0} if self._gradient else options
         self._filter = make_filter(filter, model, np.zeros(2), 1.0, **options)
         self.data_beam = 0
-        self._floor = self._level = 0.0
+        self._floor = self._level = self._shaped_at = 0.0
         self._doubts, self._wait, self._backoff, self._slot, self._stride = (
             0,
             0,
@@ -115,7 +116,8 @@ class CodebookTracker(SlotTracker):
 
     def _plan(self) -> tuple[Array, int]:
         order = self._peak.order
-        self._sweeping = self.state != "tracking" and self._wait <= 0
+        stale = self._level > _RESHAPE * self._shaped_at
+        self._sweeping = (stale or self.state != "tracking") and self._wait <= 0
         if self._sweeping:
             return np.arange(self._beams), self._beams
         own = self._probes - max(1, self._probes // 4) if self._probes > 3 else self._probes
@@ -156,13 +158,12 @@ class CodebookTracker(SlotTracker):
         excess, top = powers - self._floor, int(powers.argmax())
         self._wait = self._backoff = min(2 * self._backoff, _LONGEST_WAIT)
         if excess[top] <= 0:
-            self._peak.shape_lobe(1.0)
             self.state = "lost"
             return
         centre, width, whole = top_lobe(excess)
-        if whole or not self._level:
+        if excess[top] > self._shaped_at * (1 if whole else _RESHAPE):  # the clearest view so far
             self._peak.shape_lobe(width)
-            self._stride = round(width)
+            self._stride, self._shaped_at = round(width), excess[top]
         self._restart(centre, _FIRST_SPREAD[0], excess[top])
 
     def _restart(self, position: float, spread: float, level: float) -> None:
@@ -193,9 +194,13 @@ class CodebookTracker(SlotTracker):
         if self._gradient:  # steps that correct half of an error, whatever the lobe's width
             slope = self._peak.jacobian(self._filter.x)[:, 0]
             self._filter.mu = np.array([0.2, 0.05]) / (slope @ slope + variance)
-        before, top = self._filter.x, places[z.argmax()]
+        before, shares = self._filter.x, z.clip(0)
         self._filter.update(z)
-        if not self._doubts and abs(self._position - top) > (self._stride + _SLACK) / 2:
+        if (
+            not self._doubts
+            and abs(self._position - places[z.argmax()]) > (self._stride + _SLACK) / 2
+        ):
             # A narrow lobe's slopes mislead the filter, while its best beam cannot be far off.
-            self._filter.x = np.array([before[0], (before[1] + top - before[0]) / 2])
-            self._restart(top, self._stride / 3, self._level)
+            centre = shares @ places[:own] / shares.sum()
+            self._filter.x = before + [0, (centre - before.sum()) / 2]
+            self._restart(centre, self._stride / 3, self._level)

@@ -22,6 +22,7 @@ _SEED_SPREAD = 0.15  # of a newly found position and rate
 _JUMP = 0.35  # a fit this far from the prediction is beyond the filter's linear range
 _AUDIBLE = 6.0  # energy, in units of the noise, at which a slot's fit is believed
 _FADE = 0.15  # a level this far below its average is a loss
+_SILENT = 0.02  # a probe this far below the level heard nothing
 _SMOOTHING = 0.2  # of the averages of level and clutter
 _CLUTTER = 0.05  # the most, as a share of the level, that other paths are taken to add as noise
 _USUAL = 0.2  # error of a prediction
@@ -79,7 +80,11 @@ class GainFreeFollower:
         The direction, which may lie a little past endfire.
     level : float
         Average SNR of an aligned pilot; 0 until heard.
+    sure : bool
+        False if the last move may not be real.
     """
+
+    sure = True
 
     def __init__(self, link: Link, probes: int | None, name: str, options: dict[str, Any]) -> None:
         n = len(link.live)
@@ -172,6 +177,8 @@ class GainFreeFollower:
         """Take the pilots around the path, and tell whether it is still there."""
         pooling = self.probes < len(self._core)
         if pooling:
+            # Beside older, loud pilots, the start of a blockage looks like a move.
+            self.sure = largest(heard.y) ** 2 >= _SILENT * self.level
             heard = self._pooled(heard)
         if len(heard.y) <= len(self.link.live):
             return True

@@ -29,6 +29,8 @@ class KnownChannelFollower:
     The attributes are those of `GainFreeFollower`.
     """
 
+    sure = True
+
     def __init__(
         self,
         link: Link,

@@ -39,6 +39,7 @@ class PeakMeasurement:
         self.dim_z, self.R, self.order = 1, np.eye(1), np.arange(beams)
         self._measured = patterns is not None
         if patterns is None:
+            self.shape_lobe(1.0)
             return
         table = checked_patterns(patterns)
         if len(table) != beams:
@@ -70,8 +71,9 @@ class PeakMeasurement:
 
     def lobe(self, position: float) -> tuple[Array, Array]:
         """Return the gains of the beams listened to, and their slopes by position."""
-        pitch = (self._centres[-1] - self._centres[0]) / (len(self._centres) - 1)
         inside = min(max(position, 0), len(self._centres) - 1)
+        around = self._centres[max(round(inside) - 2, 0) : round(inside) + 3]
+        pitch = (around[-1] - around[0]) / (len(around) - 1)
         angle = np.interp(inside, np.arange(len(self._centres)), self._centres)
         J = self._power.jacobian([1.0, 0.0, angle + pitch * (position - inside)])
         return J[:, 0], J[:, 2] * pitch

@@ -55,6 +55,13 @@ def test_an_outage_brings_ever_rarer_sweeps():
     assert run.chosen[-1] in (31, 32)
 
 
+def test_a_start_in_an_outage():
+    powers = sweeps(np.linspace(-0.5, 0.5, 120))
+    powers[:20] = np.random.default_rng(0).normal(0.2, 0.004, (20, 64))
+    chosen = mf.replay(powers).chosen.sel(scheme="tracker").values
+    assert abs(chosen - powers.argmax(axis=1))[60:].max() <= 1
+
+
 def test_the_alternatives_get_the_same_budget_and_are_scored_alike():
     powers = sweeps(PASS)
     run = mf.replay(np.vstack([powers, powers]), np.repeat(["a", "b"], 80))
