@@ -1,6 +1,7 @@
 """What commands print and write. Results go to standard output, the rest to standard error."""
 
 import json
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -58,9 +59,19 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a progress callback, which draws a bar if standard error is a terminal."""
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    """Yield a progress callback: a bar on a terminal, and elsewhere a line every ten seconds."""
+    console, due = Console(stderr=True), time.monotonic() + 10
+
+    def line(done: int, total: int) -> None:
+        nonlocal due
+        if time.monotonic() > due:
+            due = time.monotonic() + 10
+            note(f"{title}: {done / total:.0%}")
+
+    if not console.is_terminal:
+        yield line
+        return
+    with Progress(console=console, transient=True) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
