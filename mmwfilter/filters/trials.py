@@ -142,8 +142,7 @@ def run_compiled(name: str, run: Run, jobs: int | None, options: dict[str, Any])
         settings = [options | {"seed": seed} for seed in [rng, *rng.spawn(len(edges) - 2)]]
     else:
         blocks = -(-trials // LANES)
-        # Several pieces for each thread of a long run, in case one core is slower.
-        pieces = max(1, min(jobs, blocks // 2), blocks // 8 if jobs > 1 else 1)
+        pieces = max(1, min(jobs, blocks // 2))
         edges = [min(trials, LANES * (blocks * i // pieces)) for i in range(pieces + 1)]
         settings = [options] * pieces
 

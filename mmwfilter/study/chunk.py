@@ -46,6 +46,9 @@ def _stream(seed: int, *key: int) -> np.random.Generator:
 
 def run_chunk(study: Study, index: int) -> dict[str, Array]:
     """Return the chunk's ``moments`` (filters, metrics, 2, steps + 1) and ``information``."""
+    # After freeing a block this large, glibc keeps freed memory instead of handing it back. Else
+    # every chunk would fault its pages in anew, which takes a quarter of a study's time.
+    np.empty(30_000_000, np.uint8)
     scenario, steps = study.scenario, study.scenario.steps
     trials = min(study.chunk_size, study.trials - index * study.chunk_size)
     batches = list(scenario._batches(trials, _stream(study.seed, index, 0)))
