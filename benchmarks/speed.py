@@ -90,7 +90,7 @@ def beside_peers() -> None:
     works = {label: run for label, (_, run) in runs.items()}
     works["Whole EKF study"] = partial(mf.monte_carlo, filters=["ekf"], trials=10 * TRIALS)
     steps["Whole EKF study"] = 10 * TRIALS * STEPS
-    best = best_times(works, rounds=15)
+    best = best_times(works, rounds=21)
     each = {label: best[label] / steps[label] for label in works}
     rows: list[list[object]] = [
         [k, f"{each[k] * 1e9:,.1f}", f"{gaps[k]:.0e}", f"{max(0, first[k] - best[k]):.1f}"]
@@ -115,7 +115,7 @@ def scaling() -> None:
     works["Whole EKF study"] = partial(mf.monte_carlo, filters=["ekf"], trials=20 * TRIALS)
     rows: list[list[object]] = []
     for name, work in works.items():
-        one, two = best_times({str(n): partial(work, jobs=n) for n in (1, 2)}, 11).values()
+        one, two = best_times({str(n): partial(work, jobs=n) for n in (1, 2)}, 25).values()
         rows.append([name, f"{one / two:.2f}×"])
     table("Work | Two threads against one", rows)
 

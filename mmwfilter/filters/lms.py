@@ -1,6 +1,7 @@
 """The paper's LMS filter."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,9 +19,19 @@ from mmwfilter.models.statespace import StateSpaceModel
 
 PAPER_MU = (0.1, 1e-4)  # for the gains and for the angles
 
-_FLOAT = np.dtype(float)
+_ARRAY, _SUBTRACT = np.ndarray, np.subtract
 _NONE: tuple[()] = ()
 _H, _JACOBIAN = BeamMeasurement.h, BeamMeasurement.jacobian
+
+
+@cache
+def _beam_step() -> Any:
+    """The kernel, closed to other types: its own check of them is quicker than one in Python."""
+    step: Any = lms_beam_record
+    vector, matrix = "float64[::1]", "float64[:, ::1]"
+    step.compile(f"({vector}, {vector}, {matrix}, {matrix}, {vector}, float64, {vector})")
+    step.disable_compile()
+    return step
 
 
 def _checked_mu(mu: ArrayLike, dim_x: int) -> Array:
@@ -126,8 +137,8 @@ class LMSFilter(Filter):
     def update(
         self,
         z: ArrayLike | None,
-        HJacobian: Callable[..., Any] | None = None,
-        Hx: Callable[..., Any] | None = None,
+        HJacobian: Any = None,
+        Hx: Any = None,
         R: ArrayLike | None = None,
         args: Any = (),
         hx_args: Any = (),
@@ -155,28 +166,27 @@ class LMSFilter(Filter):
         """
         # The usual case is one compiled call. Whatever that refuses takes the long way.
         x, pilot = self.x, self._measurement
-        if Hx is not None or HJacobian is not None:
-            pilot = _beam_owner(HJacobian, Hx)
         if type(z) is complex or type(z) is np.complex128:
             z = np.array((z.real, z.imag))
-        if (
-            type(pilot) is BeamMeasurement
-            and self.P is None
-            and R is None
-            and args is hx_args is _NONE
-            and not len(pilot._weights)
-            and residual is np.subtract
-            and type(x) is type(z) is np.ndarray
-            and x.dtype is z.dtype is _FLOAT
-            and x.ndim == z.ndim == 1
-            and pilot.dim_z == self.dim_z
-            and x.flags.carray
-            and z.flags.carray
-        ):
-            record, floor = np.empty(self._record.size), self._floor(None)
-            if lms_beam_record(x, z, pilot._axes, pilot._beams, self._mu, floor, record):
-                self.x, self._record, self._missed = record[: self.dim_x], record, False
-                return
+        try:
+            if Hx is not None or HJacobian is not None:
+                own = Hx.__func__ is _H and HJacobian.__func__ is _JACOBIAN
+                pilot = Hx.__self__ if own and Hx.__self__ is HJacobian.__self__ else None
+            if (
+                type(pilot) is BeamMeasurement
+                and self.P is R is None
+                and args is hx_args is _NONE
+                and residual is _SUBTRACT
+                and type(x) is type(z) is _ARRAY
+                and x.ndim == z.ndim == 1
+                and not len(pilot._weights)
+            ):
+                record, floor = np.empty(self._record.size), self._floor(None)
+                if _beam_step()(x, z, pilot._axes, pilot._beams, self._mu, floor, record):
+                    self.x, self._record, self._missed = record[: self.dim_x], record, False
+                    return
+        except (AttributeError, TypeError):  # not methods, or not plain float arrays
+            pass
         self._update(z, HJacobian, Hx, R, as_tuple(args), as_tuple(hx_args), residual)
 
     @atomic
@@ -295,12 +305,3 @@ class LMSFilter(Filter):
         flat = out.reshape(len(out), -1)
         if lms_trials(run.pilots, start, steps, floor, backward, prior, flat) >= 0:
             raise _diverged(steps)
-
-
-def _beam_owner(HJacobian: Any, Hx: Any) -> Any:
-    """The `BeamMeasurement` whose own two methods these are, or None."""
-    try:
-        own = Hx.__func__ is _H and HJacobian.__func__ is _JACOBIAN
-        return Hx.__self__ if own and Hx.__self__ is HJacobian.__self__ else None
-    except AttributeError:
-        return None

@@ -120,3 +120,20 @@ def test_bilms_refuses_beams_that_it_could_not_remember(model, x0, zs):
     pilot.steer(1, 1)
     with pytest.raises(ValueError, match="Hx has changed"):
         bilms.smooth(x0)
+
+
+def test_the_short_way_takes_any_array_and_any_number_of_pilots(model, x0):
+    pilot, lms = model.measurement, mf.make_filter("lms", model, x0, mu=MU)
+    frozen = np.broadcast_to(1.0, 2)
+    for z in (
+        np.array([1, 0]),
+        np.ones(2, np.float32),
+        np.ones(4)[::2],
+        frozen,
+        np.ones(4),
+        np.ones(2),
+    ):
+        pilot.steer([0.8] * (len(z) // 2), 0.8)
+        expected = step(lms.x, z, pilot)
+        lms.update(z)
+        assert_allclose(lms.x, expected)
