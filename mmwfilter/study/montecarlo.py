@@ -67,7 +67,7 @@ def monte_carlo(
     bound : bool
         Add the posterior Cramér-Rao bound. It needs a simulated channel and a fixed beam.
     jobs : int, optional
-        Threads; by default one per core.
+        Threads; by default one per core, or one in closed loop.
     executor : concurrent.futures.Executor, optional
         Runs the chunks in place of those threads; see `dask_executor`.
     checkpoint : path, optional
@@ -106,6 +106,7 @@ def monte_carlo(
         defining = {"trials": trials, "seed": seed, "bound": bound, "version": __version__}
         defining |= scenario._parameters() | {"filters": list(named.items())}
         store = Checkpoint(checkpoint, defining)
+    jobs = 1 if steer and jobs is None else jobs  # trackers hold the GIL, so threads only hinder
     with nullcontext(executor) if executor else ThreadPoolExecutor(count_jobs(jobs)) as pool:
         totals = add_chunks(study, pool, store, progress)
     return _dataset(study, totals, kinds, sample).assign_attrs(attrs)
