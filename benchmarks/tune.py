@@ -1,8 +1,9 @@
-"""Improve the trackers' parameters: ``python benchmarks/tune.py links|sweeps [STEPS]``.
+"""Improve the trackers' parameters: ``python benchmarks/tune.py [STEPS]``.
 
 It starts from those in ``mmwfilter/tracking/parameters.py``, and prints better ones. Each step
-draws a case, runs it with all parameters nudged one way and then the other, and moves towards the
-better run. It uses only random scenes and the drives ds1 and ds7, on which nothing is reported.
+draws a link or a pass of sweeps, runs it with all parameters nudged one way and then the other, and
+moves towards the better run. It uses only random scenes and the drives ds1 and ds7, on which
+nothing is reported.
 """
 
 import sys
@@ -31,8 +32,7 @@ RADIOS = [
 ]
 DRIVES = sorted(DATA.glob("vehicle/ds[17]_*.npz"))
 SCENES = 40
-SHARP = {"resolution", "audible", "detection", "usual", "lean", "vagueness", "worthy", "belief"}
-SHARPEST = {"lean", "vagueness", "margin"}
+NUDGES = {"audible": 0.15, "lean": 0.08, "vagueness": 0.08}  # in the logarithm; the others get 0.3
 
 
 def jerked(trace: mf.Trace, rng: np.random.Generator) -> mf.Trace:
@@ -96,17 +96,16 @@ def sweep_case(rng: np.random.Generator) -> Callable[[], float]:
     return score
 
 
-def tune(name: str, case: Callable[[np.random.Generator], Callable[[], float]], steps: int) -> None:
+def tune(steps: int) -> None:
     """Search in the logarithms of the parameters, and print the mean of the second half."""
-    start, rng, path = getattr(parameters, name), np.random.default_rng(steps), []
+    start, rng, path = parameters.MODEL, np.random.default_rng(steps), []
     names, x = list(asdict(start)), np.log(list(asdict(start).values()))
-    size = np.array([0.08 if n in SHARPEST else 0.15 if n in SHARP else 0.3 for n in names])
+    size = np.array([NUDGES.get(name, 0.3) for name in names])
     for step in range(steps):
+        case = sweep_case if step % 2 else link_case
         score, nudge, scores = case(rng), size * rng.choice([-1, 1], len(x)), []
         for trial in (x + nudge, x - nudge):
-            setattr(
-                parameters, name, replace(start, **dict(zip(names, np.exp(trial), strict=True)))
-            )
+            parameters.MODEL = replace(start, **dict(zip(names, np.exp(trial), strict=True)))
             scores.append(score())
         x = x + 0.7 * (1 - step / steps / 2) * np.clip(scores[0] - scores[1], -0.12, 0.12) * nudge
         path.append(x)
@@ -115,5 +114,4 @@ def tune(name: str, case: Callable[[np.random.Generator], Callable[[], float]], 
 
 
 if __name__ == "__main__":
-    which = {"links": ("LINK", link_case), "sweeps": ("SWEEP", sweep_case)}[sys.argv[1]]
-    tune(*which, int(sys.argv[2]) if sys.argv[2:] else 2000)
+    tune(int(sys.argv[1]) if sys.argv[1:] else 4000)

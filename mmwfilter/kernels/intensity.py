@@ -10,7 +10,7 @@ import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.kernels.lanes import part, summing
-from mmwfilter.kernels.lobes import Probes, Record, apply_gain, phasors, wrapped
+from mmwfilter.kernels.lobes import CELL, Probes, Record, apply_gain, phasors, wrapped
 from mmwfilter.kernels.paths import TAILS, Paths
 
 LEVELS, LEVEL_DB = 8, 4.0
@@ -91,20 +91,17 @@ def predict_map(
     A known path that just faded, or that turns erratically, may also have fled along one end.
     One that was given up comes back on the map.
     """
-    R, T, A, habit = mass.shape[0], mass.shape[1], paths.sizes.size, 1e-12
+    R, T, A = mass.shape[0], mass.shape[1], paths.sizes.size
     for end in (rx, tx):
         for i in range(end.cells.shape[1]):
             end.births[1, i] *= 1 - 1 / c.memory
-    for r in range(R):
-        habit += rx.births[1, r]
     before, flow = mass.copy(), np.float32(c.blur * (1 - 1 / c.memory))
     stay = np.float32(1 - 1 / c.memory - (2 * A + 2) * flow)
     old, new = before.reshape(R, -1), mass.reshape(R, -1)
     for r in range(R):
-        flat, fond, source, row = rx.births[0, r], rx.births[1, r], old[r], new[r]
+        births, source, row = c.birth * (rx.births[0, r] + rx.births[1, r]), old[r], new[r]
         for t in range(T):
-            both = (flat + fond) * tx.births[0, t] + (flat + fond / habit) * tx.births[1, t]
-            born[r, t] = c.birth * both
+            born[r, t] = births * (tx.births[0, t] + tx.births[1, t])
         for i in range(row.size):
             row[i] = stay * source[i]
         for other in rx.neighbours[r]:
@@ -119,18 +116,17 @@ def predict_map(
                 for j in range(LEVELS):
                     mass[r, t, j] += flow * before[r, tx.neighbours[t, e], j]
     for k in range(paths.alive.size):
-        direction, peak = paths.x[k, :A], paths.peak[k]
-        fled, paths.fallen[k] = c.flight * paths.fallen[k] ** 2, 0.0
-        if paths.vague[k] and paths.x[k, A] > c.audible:
-            _flee(mass, rx, tx, direction, paths.x[k, A] / usual, c.belief, c.resolution)
-        if not paths.alive[k]:
-            continue
-        for a in range(A):
-            fled += min(c.erratic * (paths.agility[k, a] * paths.x[k, A] / peak) ** 2, 0.5)
-        if fled > 0.01 and peak > 2 * c.audible:
-            _flee(mass, rx, tx, direction, peak / usual, fled, 2 * c.dash)
-        weight = min((peak / usual) ** 2, 1.0) * (c.homing if paths.gone[k] else 1.0)
-        claim(mass, rx, tx, direction, c.resolution, weight / c.memory)
+        direction, peak, alive = paths.x[k, :A], paths.peak[k], paths.alive[k]
+        unsure = 1.0 if paths.vague[k] else 0.0
+        for a in range(A * alive):  # Chebyshev's bound on a turn of over one width
+            unsure += paths.agility[k, a]
+        left = min(paths.x[k, A] / max(peak, 1.0), 1.0)
+        fled, paths.fallen[k] = paths.fallen[k] ** 2 + min(unsure, 1.0) * left**2, 0.0
+        if fled > c.birth and peak > c.audible:
+            _flee(mass, rx, tx, direction, peak / usual, fled, c.reach)
+        if alive:  # a blocked path is expected back, so its habit builds fast
+            pace = c.learning if paths.gone[k] else 1 / c.memory
+            claim(mass, rx, tx, direction, CELL, pace * min(peak / usual, 1.0) ** 2)
 
 
 @part
@@ -157,7 +153,7 @@ def _factors(mass: Array, loudest: float, z: float, known: float, noise: float, 
     none_louder, evidence = 1.0, 0.0
     for j in range(mass.size):
         extra = loudest**2 if j < mass.size - 1 else 0.0
-        variance = noise + c.spread**2 * (extra + known) + min(extra, known) / 2
+        variance = noise + c.diffuse**2 * (extra + known) + min(extra, known) / 2
         error = (z - np.sqrt(extra + known + 1 - 0.6 * noise)) ** 2 / variance
         likelihood = (1.0 + error / TAILS) ** -8 / np.sqrt(variance) + 1e-200
         empty = np.exp(-mass[j]) if mass[j] > 1e-3 else 1 - mass[j]

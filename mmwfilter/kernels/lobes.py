@@ -16,6 +16,7 @@ from mmwfilter.kernels.lanes import part, scalar, summing
 Record: TypeAlias = Any
 
 CURVE = 1.85  # a main lobe's amplitude is close to exp(−CURVE·offset²)
+CELL = 0.64  # widths between the directions that are told apart, as cells of a map or as paths
 
 
 class Probes(NamedTuple):

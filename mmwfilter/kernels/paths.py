@@ -7,7 +7,7 @@ A axes, a path's state has 3A + 2 entries:
     direction (A), amplitude    their lasting means
     rate (A)                    of the direction, a slot
 
-`c` is a record of `mmwfilter.tracking.parameters.LinkParameters`.
+`c` is a record of `mmwfilter.tracking.parameters.Model`.
 """
 
 from typing import NamedTuple
@@ -16,10 +16,11 @@ import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.kernels.lanes import part, summing
-from mmwfilter.kernels.lobes import CURVE, Probes, Record, apply_gain, phasors, wrapped
+from mmwfilter.kernels.lobes import CELL, CURVE, Probes, Record, apply_gain, phasors, wrapped
 
 TAILS = 15.0  # degrees of freedom of the Student law that a reading's error follows
-_WELL = 0.7  # share of its recent amplitude at which a path is at its strength
+WELL = 0.5**0.5  # a path is at its strength while it has half of its recent power
+_RAYLEIGH = 4 / np.pi - 1  # the relative variance of an amplitude in the worst of fading
 _NEAR = 0.01  # a probe with less of a path's power than this says nothing about that path
 
 
@@ -65,7 +66,7 @@ def predict_paths(paths: Paths, c: Record) -> None:
             for j in range(n):
                 P[j, i] = P[j, mean + i]
             P[i, i] += paths.diffuse[k, 0] * power + 1e-6 if i == A else paths.diffuse[k, 1]
-    _give_up(paths, c)
+    _give_up(paths)
 
 
 @summing
@@ -109,10 +110,10 @@ def _scatter(x: Array, P: Array, cloud: Array, L: Array, xs: Array) -> None:
         for a in range(A):
             for i in range(xs.shape[1]):
                 xs[j, i] += L[j, a] * cloud[a, i]
-    for a in range(A):  # a jump, part of which is the start of a turn
-        for row, share in ((a, 1.0), (A + 1 + a, 1.0), (2 * A + 2 + a, 0.3)):
+    for a in range(A):  # a jump is the start of a turn, so the rate takes it too
+        for row in (a, A + 1 + a, 2 * A + 2 + a):
             for i in range(xs.shape[1]):
-                xs[row, i] += share * cloud[A + a, i]
+                xs[row, i] += cloud[A + a, i]
 
 
 @part
@@ -197,7 +198,7 @@ def update_paths(
             coarse += grain * P[a, a] * strength
         _scatter(x, P, cloud, L, xs)
         before = max(x[A], 1.0)
-        shift, fresh = 0.4 * paths.peak[k] - x[A], (0.5 * paths.peak[k]) ** 2
+        shift, fresh = paths.peak[k] / 2 - x[A], (paths.peak[k] / 2) ** 2
         for i in range(N):
             xs[A, i] += anew[i] * shift
             xs[level, i] += anew[i] * shift
@@ -247,7 +248,7 @@ def update_paths(
                 P[m, j] = P[j, m]
 
         paths.peak[k] = max(paths.peak[k] * (1 - 1 / c.memory), x[level], 1.0)
-        paths.gone[k] = (paths.gone[k] + 1) * (x[A] < _WELL * paths.peak[k])
+        paths.gone[k] = (paths.gone[k] + 1) * (x[A] < WELL * paths.peak[k])
         paths.fallen[k] = max(before - max(x[A], 1.0), 0.0) / paths.peak[k]
         if count:
             _learn(paths, k, old, evident / count * (min(residue, 10.0) - 1), c)
@@ -270,23 +271,23 @@ def _learn(paths: Paths, k: int, old_rate: Array, excess: float, c: Record) -> N
         turn = x[level + 1 + a] - old_rate[a]
         paths.agility[k, a] += c.learning * (turn**2 - paths.agility[k, a])
     fade = (x[A] - x[level]) ** 2 + P[A, A] + P[level, level] - 2 * P[A, level]
-    fade = min(fade / (x[level] ** 2 + P[level, level]), 0.5)
+    fade = min(fade / (x[level] ** 2 + P[level, level]), _RAYLEIGH)
     diffuse[0] = max(diffuse[0] + c.learning * (fade - diffuse[0]), c.drift**2)
-    diffuse[1] = min(max(diffuse[1] * (1 + c.learning * excess), c.drift**2), 0.2)
+    diffuse[1] = min(max(diffuse[1] * (1 + c.learning * excess), c.drift**2), _RAYLEIGH)
 
 
 @part
-def _give_up(paths: Paths, c: Record) -> None:
+def _give_up(paths: Paths) -> None:
     """Free the place of a path whose direction is no longer known, or is a stronger one's."""
     A, x = paths.sizes.size, paths.x
     for k in range(paths.alive.size):
         paths.vague[k] = False
         for a in range(A + 1, 2 * A + 1):
-            paths.vague[k] |= paths.alive[k] and paths.P[k, a, a] > c.resolution**2
+            paths.vague[k] |= paths.alive[k] and paths.P[k, a, a] > CELL**2
         paths.alive[k] &= not paths.vague[k]
         for j in range(paths.alive.size):
             apart = 0.0
             for a in range(A):
                 apart += wrapped(x[j, A + 1 + a] - x[k, A + 1 + a], paths.sizes[a]) ** 2
-            if paths.alive[j] and x[j, 2 * A + 1] > x[k, 2 * A + 1] and apart < c.resolution**2:
+            if paths.alive[j] and x[j, 2 * A + 1] > x[k, 2 * A + 1] and apart < CELL**2:
                 paths.alive[k] = False

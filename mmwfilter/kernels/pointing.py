@@ -1,7 +1,7 @@
 """Which known path to serve, and which probes around the known paths are worth sending.
 
 The notation is that of `mmwfilter.kernels.paths`. An *offer* is a row: what a probe is worth, its
-centre (A) and the antennas that it uses (A). Worth is the chance to save a slot from a bad beam.
+centre (A) and the antennas that it uses (A). Worth is the rate that it wins, in nats.
 """
 
 import numpy as np
@@ -10,9 +10,6 @@ from mmwfilter._checks import Array
 from mmwfilter.kernels.lanes import part, summing
 from mmwfilter.kernels.lobes import CURVE, Probes, Record, chance
 from mmwfilter.kernels.paths import Paths
-
-_AHEAD = 2.0  # slots beyond the data beam's for which a direction should be known
-_UNSEEN = 0.05  # chance that a path which is not known would be better than the serving one
 
 
 @part
@@ -111,11 +108,11 @@ def offer_pointing(
     mean, rate, n = A + 1, 2 * A + 2, 3 * A + 2
     level = mean + A if delay else A
     best, top, doubt = _best(paths, delay)
-    rival, odds, threat = np.hypot(c.margin * top, c.audible), np.zeros(K), _UNSEEN
+    rival, odds, threat = np.hypot(top, 1.0), np.zeros(K), 1 / c.memory
     for k in range(K):
         if paths.alive[k] and k != best:
             odds[k] = chance(paths.x[k, level] - rival, np.sqrt(paths.P[k, level, level] + doubt))
-            threat += odds[k]
+            threat += odds[k] * (1 - odds[k])
     P, PH, count = np.empty((n, n)), np.empty(n), 0
     offsets, H = np.empty((2 * A + 1, A)), np.empty((2 * A + 1, A + 2))
     for k in range(K):
@@ -127,14 +124,14 @@ def offer_pointing(
                 P[i, j] = paths.P[k, i, j]
         _linearise(x, P, paths.diffuse[k, 1], noise, offsets, H)
         power = x[A] ** 2 + P[A, A]
-        serves = power / (power + c.audible**2) if k == best else odds[k]
-        watch = c.watch * (min(threat, 0.5) if k == best else odds[k]) / P[level, level]
+        serves = 2 * CURVE * power / (power + 1) * (1.0 if k == best else odds[k])
+        watch = c.watch * (threat if k == best else odds[k] * (1 - odds[k])) / P[level, level]
         for _ in range(most):
             total, chosen = -1.0, 0
             for q in range(2 * A + 1):
                 variance, worth = _spread(P, H[q], PH), 0.0
                 for a in range(A):
-                    worth += (PH[mean + a] + (delay + _AHEAD) * PH[rate + a]) ** 2
+                    worth += (PH[mean + a] + (delay + c.horizon) * PH[rate + a]) ** 2
                     worth += 0.0 if delay else PH[a] ** 2
                 worth = (serves * worth + watch * PH[level] ** 2) / variance
                 if worth > total:

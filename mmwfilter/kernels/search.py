@@ -10,7 +10,7 @@ import numpy as np
 from mmwfilter._checks import Array
 from mmwfilter.kernels.intensity import LEVELS, USUAL
 from mmwfilter.kernels.lanes import part, summing
-from mmwfilter.kernels.lobes import Record, chance
+from mmwfilter.kernels.lobes import Record
 
 
 class Book(NamedTuple):
@@ -29,12 +29,13 @@ def _rewards(
 ) -> None:
     """Write what a path is worth to a probe, and the chance that the probe hears it.
 
-    `out` is (those two, halvings of the gain, LEVELS). A find counts for more, the weaker the link.
+    `out` is (those two, halvings of the gain, LEVELS). The worth is the rate that it would add.
     """
-    need = 1 + c.need * (c.audible / rival) ** 2
     for j in range(LEVELS):
-        prize = need * chance(levels[j] - rival, np.sqrt(doubt + (0.2 * levels[j]) ** 2))
-        clear = levels[j] ** 2 / (c.detection**2 * (0.5 + noise))
+        deviation = np.sqrt(doubt + (c.diffuse * levels[j]) ** 2) / 1.7
+        lead = deviation * np.logaddexp(0.0, (np.hypot(levels[j], 1.0) - rival) / deviation)
+        prize = 2 * np.log1p(lead / rival)
+        clear = levels[j] ** 2 / (c.audible**2 * (0.5 + noise))
         for halvings in range(out.shape[1]):
             out[1, halvings, j] = clear**2 / (1 + clear**2)
             out[0, halvings, j] = out[1, halvings, j] * prize
@@ -84,7 +85,7 @@ def _take(maps: Array, left: Array, rx: Book, tx: Book, pair: Array, bar: float)
             share = rx.shares[e] * tx.shares[f] * left[rx.cells[e], tx.cells[f]]
             worth += share * hope[rx.cells[e], tx.cells[f]]
             crowd += share * heard[rx.cells[e], tx.cells[f]]
-    worth /= (np.float32(1) + crowd) ** 2
+    worth /= np.float32(1) + crowd
     for e in range(rx.starts[r], rx.starts[r + 1] if worth >= bar else 0):
         for f in range(tx.starts[t], tx.starts[t + 1]):
             left[rx.cells[e], tx.cells[f]] *= np.float32(1) - rx.shares[e] * tx.shares[f]
@@ -124,7 +125,8 @@ def offer_search(
     flat = np.dot(rewards.reshape(-1, LEVELS), mass.reshape(-1, LEVELS).T)
     for r in range(R):
         for t in range(T):
-            left[r, t] = 1 + c.patience * min(mass[r, t, USUAL] / born[r, t], c.memory)
+            waited = min(mass[r, t, USUAL], mass[r, t, USUAL + 1]) / born[r, t]  # in slots
+            left[r, t] = 1 + min(waited, c.memory) / 2
     stakes, maps = left.reshape(-1), flat.reshape(2, halvings, R, T)
     for k in range(halvings):
         for i in range(R * T):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.filters.table import causal_names, look_up
-from mmwfilter.kernels.lobes import Probes
+from mmwfilter.kernels.lobes import CELL, Probes
 from mmwfilter.kernels.paths import expect_powers, predict_paths, update_paths
 from mmwfilter.kernels.pointing import choose_beam, offer_pointing
 from mmwfilter.kernels.small import largest
@@ -19,7 +19,7 @@ from mmwfilter.tracking.known_channel import ChannelFollower
 from mmwfilter.tracking.known_paths import PLACES, add_path, no_paths, painted, rescale, surprises
 from mmwfilter.tracking.noise import NoiseFloor
 from mmwfilter.tracking.parameters import PILOT_PRICE
-from mmwfilter.tracking.path_map import PathMap
+from mmwfilter.tracking.path_map import LEAST_USUAL, PathMap
 from mmwfilter.tracking.plug_in import PlugIn
 from mmwfilter.tracking.probing import Beams, Link, steered
 from mmwfilter.tracking.slots import SlotTracker
@@ -51,7 +51,7 @@ class BeamTracker(SlotTracker[Beams]):
         Let probes use part of an array, which searches with fewer pilots. Apply their ``w`` and
         ``f`` then, since angles do not describe them.
     pilot_price : float
-        A pilot is sent if it has about this chance to save a slot from a bad beam.
+        What a pilot costs, as a share of a slot's rate. It is sent if it promises to win more.
     probes : int, optional
         Send exactly this many in each slot while tracking, whatever their worth.
     filter : {"ekf", "ukf", "lms", "nlms", "particle"}
@@ -95,7 +95,7 @@ class BeamTracker(SlotTracker[Beams]):
     ) -> None:
         super().__init__()
         link = self._link = Link(rx, tx)
-        c = self._c = parameters.LINK
+        c = self._c = parameters.MODEL
         self._record = c.record()
         self._power = check.choice("feedback", feedback, ("complex", "power")) == "power"
         noise_var = None if noise_var is None else check.positive("noise_var", noise_var)
@@ -222,8 +222,8 @@ class BeamTracker(SlotTracker[Beams]):
             spread = np.sqrt(variances[path]) * abs(np.sin(theta)) * link.per_width
         if self._channel is not None:
             self._channel.start(x0, P0)
-        mean = np.append((np.cos(theta) * link.per_width)[link.live], self._c.usual)
-        spread = np.append(spread[link.live].clip(0, 0.8 * self._c.resolution), self._c.usual)
+        mean = np.append((np.cos(theta) * link.per_width)[link.live], LEAST_USUAL)
+        spread = np.append(spread[link.live].clip(0, 0.8 * CELL), LEAST_USUAL)
         add_path(self._paths, mean, np.diag(spread**2), self._c)
         self._map.forget()
         self._serve(_NOTHING)
@@ -238,7 +238,8 @@ class BeamTracker(SlotTracker[Beams]):
         """Collect what both beliefs offer, and take what is worth the price."""
         link, paths, noise, A = self._link, self._paths, self._noise.variance, self._beam.size // 2
         fixed = self._fixed if self.state == "tracking" else None
-        price, room = (1e-9, fixed) if fixed else (self._price, self._cap)
+        rate = math.log1p(self._map.served**2)  # in nats, as the offers are
+        price, room = (1e-9, fixed) if fixed else (self._price * rate, self._cap)
         each = max(fixed, 2 * A) if fixed else _PER_PATH  # probes pay in pairs, if over two slots
         offers = np.empty((PLACES * each + room, 1 + 2 * A))
         own, rival, doubt = offer_pointing(
@@ -311,7 +312,7 @@ class BeamTracker(SlotTracker[Beams]):
             lambda points: abs(link.gains(link.cosines(points), w, f)),
             np.sqrt((z[near] ** 2 - 1 + noise).clip(0)) / amplitude,
             noise / amplitude**2 + paths.diffuse[k, 1],
-            self._c.resolution / 2,
+            CELL / 2,
         )
         x[:A] = x[moving[:A]]
         self._serve(z)

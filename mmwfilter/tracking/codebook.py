@@ -82,7 +82,7 @@ class CodebookTracker(SlotTracker[Array]):
         if len(shape) > 2:
             raise ValueError(f"beams must be a number or a pair, such as (16, 16), got {beams!r}")
         self._beams = check.count("beams", math.prod(shape), 2, MAX_BEAMS)
-        self._probes, self._c = min(check.count("probes", probes, 2), self._beams), parameters.SWEEP
+        self._probes, self._c = min(check.count("probes", probes, 2), self._beams), parameters.MODEL
         look_up(check.choice("closed-loop filter", filter, causal_names()), options)
         self._layout = Layout(shape, bool(wrap)) if ordered else None
         if patterns is not None:

@@ -7,8 +7,9 @@ memory, and is renewed by readings of that beam and its neighbours.
 import numpy as np
 
 from mmwfilter._checks import Array
+from mmwfilter.kernels.lobes import CURVE
 from mmwfilter.tracking.layout import Layout
-from mmwfilter.tracking.parameters import SweepParameters
+from mmwfilter.tracking.parameters import Model
 from mmwfilter.tracking.peak import Peak, decibels, linear
 from mmwfilter.tracking.plug_in import PlugIn
 
@@ -29,7 +30,7 @@ class Field:
         dB that a probe may gain by finding a path which no belief holds.
     """
 
-    def __init__(self, z: Array, c: SweepParameters) -> None:
+    def __init__(self, z: Array, c: Model) -> None:
         self._c, self._all = c, np.arange(len(z))
         self.base, self.hope = z.mean() + (z - z.mean()) / 4, np.zeros(len(z))
         self.rest, self.variance = z - self.base, np.full(len(z), c.noise**2)
@@ -43,7 +44,7 @@ class Field:
 
     def predict(self) -> None:
         """Move one slot on."""
-        self._forget(self._c.change * self._pace)
+        self._forget(self._c.learning * self._pace)
 
     def likeness(self, beam: int, others: Array) -> Array:
         """Return the correlation of one beam's remainder with that of `others`."""
@@ -59,13 +60,11 @@ class Field:
         news = z - self.base[beams] - self.rest[beams]
         surprise = np.minimum(news**2 / variance, 9)[heard].sum() - heard.sum()
         self._pace = min(max(self._pace * (1 + surprise / len(z) / c.memory), 0.05), 5)
-        common_fade = (news / variance)[heard].sum() / ((1 / variance).sum() + 1)
-        self.rest += common_fade / 2
-        lasting = heard * (z - self.base[beams]) * variance / self._settled[beams] * 2 / c.memory
+        lasting = heard * (z - self.base[beams]) * variance / self._settled[beams] * c.learning
         self.base[beams] += lasting
         self.rest[beams] -= lasting
         self._absorb(beams, z, heard)
-        return int((self.base + self.rest - np.sqrt(self.variance) / 2).argmax())
+        return int((self.base + self.rest).argmax())
 
     def _absorb(self, beams: Array, z: Array, heard: Array) -> None:
         """A Kalman update of the remainders that keeps no covariances.
@@ -89,9 +88,7 @@ class Field:
 class PeakField(Field):
     """Beams in a `Layout`. The base is the lobe of the serving `Peak`."""
 
-    def __init__(
-        self, z: Array, c: SweepParameters, layout: Layout, plug_in: PlugIn | None
-    ) -> None:
+    def __init__(self, z: Array, c: Model, layout: Layout, plug_in: PlugIn | None) -> None:
         super().__init__(z, c)
         self._layout, self._peak, self._plug_in = layout, Peak(layout, z, c), plug_in
         self._habit, self._unseen = np.zeros((2, len(z)))
@@ -111,7 +108,7 @@ class PeakField(Field):
         round_about = layout.round_about(offsets) / (c.reach * peak.width)
         self._near = 1 / (1 + (round_about**2).sum(axis=1))
         self._likely = c.remote + (self._near + self._habit) / 2
-        spread = c.spread * max(peak.height + peak.usual_height, 2.0) / 2 * self._outside
+        spread = c.spread * peak.usual_height * self._outside
         self._settled = (c.noise + spread * self._likely) ** 2
         self.ripple = (c.noise + self._rough * self._share) ** 2
 
@@ -120,25 +117,21 @@ class PeakField(Field):
         c, peak = self._c, self._peak
         peak.predict()
         self._shape()
-        self._habit = self._habit + (self._near**4 - self._habit) / c.memory
-        self._forget(c.change + (self._gain + peak.speed) / 2 + peak.shock)
-        # Another path is likelier where the lobe fits badly. After a shock the serving one may have
-        # fled, or the peak may be only its side lobe. After a deep fade it may be anywhere, and so
-        # may a new one, the more often as the floor hides fewer.
-        near = (c.birth * (1 + self._rough**2) + c.flight * peak.shock) * self._likely
-        anywhere = c.outage * max(1 - 2 * peak.height / max(peak.usual_height, 3), 0) ** 2
-        anywhere += c.newcomer * peak.usual_height
-        born = (near / self._likely.sum() + anywhere / len(near)) * peak.width.prod()
-        beside = c.side_lobe * peak.shock / (1 + 4 * (np.sqrt(self._apart) - 1.5) ** 2)
+        self._habit = self._habit + (1 - self._outside - self._habit) / c.memory
+        self._forget(c.learning + (self._gain + peak.speed) / 2 + peak.shock)
+        # After a shock the serving path may have fled, or the peak may be only its side lobe.
+        fled, lost = c.flight * peak.shock, max(peak.usual_height - peak.height, 0)
+        born = (c.birth + fled) * self._likely / self._likely.sum() * peak.width.prod()
+        beside = fled / (1 + 4 * (np.sqrt(self._apart) - 1.5) ** 2)
         self._unseen = self._unseen * (1 - 1 / c.memory) + born + beside
         self._unseen *= self._apart > 1
-        self.hope = self._unseen * (3 + max(peak.usual_height - peak.height, 0))
+        self.hope = self._unseen * (max(c.spread * peak.usual_height, 1) + lost)
 
     def likeness(self, beam: int, others: Array) -> Array:
         """Return the correlation of remainders, which falls off as a lobe does."""
         places = self._layout.places
         offsets = self._layout.apart(places[others] - places[beam]) / self._peak.width
-        return np.exp(-np.minimum(1.5 * (offsets**2).sum(axis=1), 30))
+        return np.exp(-np.minimum(CURVE * (offsets**2).sum(axis=1), 30))
 
     def futures(self, least: int) -> tuple[Array, Array, Array]:
         """Return the beams near the peak and the likeliest others, for each of its points."""
@@ -157,9 +150,9 @@ class PeakField(Field):
         c, peak = self._c, self._peak
         rest, variance = self.rest[beams], self.variance[beams]
         scores = np.where(heard, z, (self.base[beams] + rest) / 2)
-        flank = (c.flank * decibels(self._gain[beams])) ** 2 * self._share[beams]
+        flank = (c.noise + self._rough * self._share[beams] / self._gain[beams] ** c.flank) ** 2
         silence = ~heard * (peak.usual_height / 3) ** 2  # how much a radio may leave unreported
-        peak.update(beams, z - rest, variance + self.ripple[beams] + flank + silence)
+        peak.update(beams, z - rest, variance + flank + silence)
         if self._plug_in is not None:
             self._consult(self._plug_in, beams[heard], z[heard])
         self._shape()
@@ -170,7 +163,7 @@ class PeakField(Field):
         for beam in beams:
             self._unseen = self._unseen * (1 - self.likeness(beam, self._all))
         best, strongest = int(beams[scores.argmax()]), scores.max()
-        if self._gain[best] < 0.2 * self._gain.max() and strongest > c.worthy * peak.usual_height:
+        if self._gain[best] < 0.2 * self._gain.max() and strongest > peak.usual_height / 2:
             expected = self.base + self.rest  # the old peak stays on as a remainder
             peak.move(best, strongest)
             self._shape()

@@ -20,13 +20,13 @@ from mmwfilter.models.process import (
     state_blocks,
 )
 from mmwfilter.models.statespace import StateSpaceModel
-from mmwfilter.tracking.parameters import LinkParameters
+from mmwfilter.tracking.parameters import Model
 from mmwfilter.tracking.probing import Link
 
 RING = 0.55  # radius of the probes round an estimate, in beam widths
 _REACH = 1.5  # beam widths within which the ring's probes hear a path
 _FIRST_SPREAD = 0.15  # of a direction that was just found, in beam widths
-_FAINT = 3  # times the audible amplitude: below it, noise can pass for a path or for its loss
+_FAINT = 2  # times the audible amplitude: below it, noise can pass for a path or for its loss
 _LMS_STEP = 0.032  # for an angle, in squared beam widths: five times the paper's at 16 antennas
 
 
@@ -61,7 +61,7 @@ class ChannelFollower:
         probes: int | None,
         name: str,
         options: Mapping[str, object],
-        c: LinkParameters,
+        c: Model,
     ) -> None:
         if not isinstance(channel, ChannelProcess):
             raise ValueError(f"channel must be a ChannelProcess, got {channel!r:.60}")

@@ -5,8 +5,9 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.kernels.paths import Paths
-from mmwfilter.tracking.parameters import LinkParameters
+from mmwfilter.kernels.lobes import CELL
+from mmwfilter.kernels.paths import WELL, Paths
+from mmwfilter.tracking.parameters import Model
 from mmwfilter.tracking.points import normal_points
 
 PLACES = 4
@@ -21,13 +22,13 @@ def no_paths(sizes: Array) -> Paths:
 
 
 @lru_cache(8)
-def surprises(A: int, split: int, c: LinkParameters) -> Array:
+def surprises(A: int, split: int, c: Model) -> Array:
     """Return the `cloud` of `update_paths`: mostly no surprise, or a jump, or a new amplitude."""
     n, ends = 32 if A <= 2 else 128, np.arange(A)[:, None] < split
-    still = np.zeros((A, 1))
+    still, surprise = np.zeros((A, 1)), 1 / c.memory
     kinds: list[tuple[int, Array, int, float]]  # count, jump, drawn anew, chance
-    kinds = [(2 * n, still, 0, 1 - 2 * c.surprise), (n, still, 1, c.surprise)]
-    kinds += [(n // 2, c.jump * end, 0, c.surprise / 2) for end in (ends, ~ends)]
+    kinds = [(2 * n, still, 0, 1 - 2 * surprise), (n, still, 1, surprise)]
+    kinds += [(n // 2, c.jump * end, 0, surprise / 2) for end in (ends, ~ends)]
     parts = []
     for count, jump, anew, chance in kinds:
         normal = normal_points(A, count).T
@@ -35,40 +36,34 @@ def surprises(A: int, split: int, c: LinkParameters) -> Array:
     return np.ascontiguousarray(np.hstack(parts))
 
 
-def _flight(paths: Paths, mean: Array, c: LinkParameters) -> Array | None:
-    """The rate of a new path, if it is likely to be a known one that just fled along one axis."""
-    A, slots = len(paths.sizes), paths.gone[:, None].clip(1)
+def _first_rate(paths: Paths, mean: Array, c: Model) -> Array:
+    """The rate of a new path: none, unless it is a known one that has left along one axis."""
+    A, slots = len(paths.sizes), paths.gone
     apart = (mean[:A] - paths.x[:, :A] + paths.sizes / 2) % paths.sizes - paths.sizes / 2
-    main = abs(apart) == abs(apart).max(axis=1, keepdims=True)
-    misfit = ((apart / np.where(main, c.dash * slots, 0.7)) ** 2).sum(axis=1)
-    misfit += np.log(max(mean[A], 1) / paths.peak.clip(1)) ** 2 * 3 + (slots[:, 0] / 4) ** 2
-    odds = paths.alive * (paths.gone > 0) * np.exp(-misfit / 2)
-    k = odds.argmax()
-    return paths.x[k, 2 * A + 2 :] + (apart * main / slots)[k] if odds[k] > c.kin else None
+    apart *= abs(apart) > CELL
+    alike = (mean[A] > WELL * paths.peak) & (paths.peak > WELL * mean[A])
+    same = paths.alive & (slots > 0) & alike & (np.count_nonzero(apart, axis=1) <= 1)
+    same &= abs(apart).max(axis=1) < c.reach * slots
+    k = np.where(same, slots, np.inf).argmin()
+    return paths.x[k, 2 * A + 2 :] + apart[k] / slots[k] if same[k] else np.zeros(A)
 
 
-def add_path(paths: Paths, mean: Array, cov: Array, c: LinkParameters) -> int:
+def add_path(paths: Paths, mean: Array, cov: Array, c: Model) -> int:
     """Take in a path's (direction, amplitude), and return its place; −1 if all others are better.
 
-    It moves much as the strongest path does, the more so the closer the two are.
+    It may be as fast and as agile as any known path, since a device that turns moves them all.
     """
     A = len(paths.sizes)
     levels = paths.x[:, 2 * A + 1] * paths.alive
-    best, k = levels.argmax(), int(((levels + paths.peak) * paths.alive).argmin())
+    k = int(((levels + paths.peak) * paths.alive).argmin())
     if levels[k] > mean[A]:
         return -1
-    rate = paths.x[best, 2 * A + 2 :] * paths.alive[best]
-    turns = (mean[:A] - paths.x[best, :A]) / paths.sizes
-    kinship = np.exp(-((6 * (turns - np.rint(turns))) ** 2))
-    rate, doubt = kinship * rate, c.speed**2 + (1 - kinship**2) * rate**2
-    paths.agility[k] = paths.agility.max(axis=0) if paths.agility.any() else c.speed**2
-    if (pace := _flight(paths, mean, c)) is not None:
-        rate, doubt = pace, c.speed**2 + (0.2 * pace) ** 2
-        paths.agility[k] += (0.1 * pace) ** 2
+    rate = _first_rate(paths, mean, c)
+    paths.agility[k] = np.maximum(paths.agility.max(axis=0), c.agility**2) + (c.swerve * rate) ** 2
     paths.x[k], paths.P[k], paths.gone[k] = np.concatenate([mean, mean, rate]), 0, 0
     paths.P[k, : 2 * A + 2, : 2 * A + 2] = np.tile(cov, (2, 2))
-    paths.P[k, 2 * A + 2 :, 2 * A + 2 :] = np.diag(doubt)
-    paths.diffuse[k] = (2 * c.diffuse) ** 2, c.diffuse**2
+    paths.P[k, 2 * A + 2 :, 2 * A + 2 :] = np.diag(paths.agility[k])
+    paths.diffuse[k] = c.diffuse**2, (c.diffuse / 2) ** 2
     paths.peak[k], paths.alive[k] = mean[A], True
     return k
 

@@ -10,21 +10,21 @@ from scipy import sparse
 from mmwfilter._checks import Array
 from mmwfilter.kernels import intensity
 from mmwfilter.kernels.intensity import LEVEL_DB, LEVELS, USUAL, End
-from mmwfilter.kernels.lobes import Probes
+from mmwfilter.kernels.lobes import CELL, Probes
 from mmwfilter.kernels.paths import Paths
 from mmwfilter.kernels.search import Book, offer_search
 from mmwfilter.models.arrays import AntennaArray
 from mmwfilter.tracking.known_paths import PLACES
-from mmwfilter.tracking.parameters import LinkParameters
+from mmwfilter.tracking.parameters import Model
 
-_CELLS = 1.56  # for each antenna of an array, whatever its shape
 _WIDEST = 12  # dB of gain that a wide beam may give up at one end
 _LADDER = 10 ** ((np.arange(LEVELS) - USUAL) * LEVEL_DB / 20)
+LEAST_USUAL = 1 / _LADDER[1]  # the ladder never starts more than a step under the noise
 
 
 def _ticks(used: int, size: int, axes: int) -> Array:
     """Directions along an axis of `size` antennas that cover it with beams of `used` antennas."""
-    count = max(round(used * _CELLS ** (1 / axes)), used + 1) if used > 1 else 1
+    count = max(round(used / CELL ** (1 / axes)), used + 1) if used > 1 else 1
     return (np.arange(count) - count // 2) * size / count
 
 
@@ -77,11 +77,11 @@ class PathMap:
 
     Attributes
     ----------
-    usual : float
-        The amplitude that the serving path usually has. The levels move with it.
+    served : float
+        The amplitude that the serving path has had lately. The levels move with it.
     """
 
-    def __init__(self, rx: AntennaArray, tx: AntennaArray, wide: bool, c: LinkParameters) -> None:
+    def __init__(self, rx: AntennaArray, tx: AntennaArray, wide: bool, c: Model) -> None:
         self._c, self._record, self._ends = c, c.record(), (_end(rx), _end(tx))
         self._books = tuple(
             _book(tuple(n for n in array.shape if n > 1), wide and array.codebook is None)
@@ -93,7 +93,12 @@ class PathMap:
         self._born = c.birth * flat
         self._mass = np.repeat(flat[..., None], LEVELS, axis=2)  # at first, a path on each level
         self._sums = np.empty((sum(len(end.sizes) for end in self._ends) + 2,) * 2)
-        self.usual = c.usual
+        self.served = LEAST_USUAL
+
+    @property
+    def usual(self) -> float:
+        """The amplitude of the level `USUAL`."""
+        return max(self.served, LEAST_USUAL)
 
     def predict(self, paths: Paths) -> None:
         """Move one slot on."""
@@ -112,7 +117,7 @@ class PathMap:
 
         Hand over the paths that are now likely, as means and covariances of (direction, amplitude).
         """
-        self.usual = max(self.usual, loudest / _LADDER[-1])
+        self.served = max(self.served, loudest / _LADDER[-1])
         c, levels, sums, found = self._c, self.usual * _LADDER, self._sums, []
         (rx, tx), order = self._ends, z.argsort()
         intensity.update_map(
@@ -120,7 +125,7 @@ class PathMap:
         )
         for _ in range(PLACES):
             mass = intensity.likeliest(self._mass, *self._ends, levels, self._record, sums)
-            if mass < c.belief:
+            if mass < 0.5:  # the nearest whole number of paths is none
                 break
             mean = sums[-1, :-1] / mass
             weight = min((mean[-1] / self.usual) ** 2, 1.0) / c.memory
@@ -134,9 +139,9 @@ class PathMap:
         self._mass[:] = self._born[..., None]
 
     def follow(self, amplitude: float) -> None:
-        """Let `usual` rise quickly with the serving path's amplitude, and fall slowly."""
-        pace = 0.3 if amplitude > self.usual else 1 / self._c.memory
-        self.usual = max(self.usual + pace * (amplitude - self.usual), self._c.usual)
+        """Let `served` rise quickly with the serving path's amplitude, and fall slowly."""
+        pace = self._c.learning if amplitude > self.served else 1 / self._c.memory
+        self.served = max(self.served + pace * (amplitude - self.served), self._c.audible)
 
     def power(self, directions: list[Array]) -> Array:
         """Return the expected power in the cells nearest to a grid, given by its ticks per axis."""

@@ -9,12 +9,11 @@ import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.tracking.layout import Layout
-from mmwfilter.tracking.parameters import SweepParameters
+from mmwfilter.tracking.parameters import Model
 from mmwfilter.tracking.points import normal_points
 
 _TAILS = 4.0  # degrees of freedom of the Student laws of a reading's error and of a fade
-_SIDE = 0.01  # power gain of the far side lobes, along each axis
-_STRADDLE = 4.0  # dB lost midway between two orthogonal beams, along each axis
+_SIDE_DB = 20.0  # how far down the far side lobes are, along each axis
 _FAINTEST = -10.0  # level in dB
 
 
@@ -37,7 +36,7 @@ class Peak:
     """A Gaussian belief in a peak's place, rate, log width (each A entries) and level in dB.
 
     As for a `BeamTracker`'s paths, its noise has heavy tails: `predict` spreads weighted points
-    over the belief, some of which jump or regain their old level, and `update` keeps their moments.
+    over the belief, some of which jump, and `update` keeps their moments.
 
     Attributes
     ----------
@@ -50,18 +49,16 @@ class Peak:
         How surprising the last slot was, from 0 to 2.
     """
 
-    def __init__(self, layout: Layout, z: Array, c: SweepParameters) -> None:
+    def __init__(self, layout: Layout, z: Array, c: Model) -> None:
         """Start on the highest lobe of a sweep."""
         self._layout, self._c, self.top, self.shock = layout, c, _FAINTEST, 0.0
         A = self._A = len(layout.shape)
-        self._F, self._side = np.eye(3 * A + 1), _SIDE**A
+        self._F, self._side = np.eye(3 * A + 1), 10 ** (-A * _SIDE_DB / 10)
         self._F[:A, A : 2 * A] = np.eye(A)
-        counts = np.array([48, 24, 16]) * A  # steady, jumping and regaining points
+        counts = np.array([48, 24]) * A  # steady and jumping points
         self._normal = np.vstack([normal_points(3 * A + 1, int(n)) for n in counts])
-        self._jumps, self._regains = slice(counts[0], -counts[2]), slice(-counts[2], None)
-        self._leaps = c.jump * normal_points(A, int(counts[1]))
-        chances = np.array([1 - c.surprise - c.regain, c.surprise, c.regain])
-        self.weights = np.repeat(chances / counts, counts)
+        self._jumps, self._leaps = slice(counts[0], None), c.jump * normal_points(A, int(counts[1]))
+        self.weights = np.repeat(np.array([1 - 1 / c.memory, 1 / c.memory]) / counts, counts)
         # A sweep with no clear lobe says little of the width; a tenth of the beams is then likely.
         clear = z.max() ** 2 / (z.max() ** 2 + 0.5)
         guess = (layout.shape / 10).clip(1)
@@ -100,7 +97,7 @@ class Peak:
         """Put it on a beam that read `z`. It keeps its rate and width."""
         A, width = self._A, self.width
         self.x[:A], self.x[-1] = self._layout.places[beam], _level(z)
-        rate = (4 * self._c.agility * width) ** 2 + self.x[A : 2 * A] ** 2
+        rate = (self._c.jump * width) ** 2 + self.x[A : 2 * A] ** 2
         self.P = np.diag(np.r_[(width / 4) ** 2, rate, self.P.diagonal()[2 * A : -1], 1])
         self.top, self.shock = max(self.top, self.x[-1]), 1.0
 
@@ -117,17 +114,16 @@ class Peak:
         """Move one slot on."""
         A, c, width, layout = self._A, self._c, self.width, self._layout
         turn = c.agility * width + c.swerve * abs(self.x[A : 2 * A])
-        noise = np.concatenate([c.jitter * width, turn, np.full(A, 0.005), [1e-3]])
+        noise = np.concatenate([c.agility * width, turn, np.full(A, 0.005), [1e-3]])
         self.x, self.P = self._F @ self.x, self._F @ self.P @ self._F.T + np.diag(noise**2)
         if not layout.wrap:  # it waits at the edge
             self.x[:A] = self.place.clip(-width / 3, layout.shape - 1 + width / 3)
         # A peak that is not heard stays somewhere near, and does not gather speed for ever.
-        limit = np.concatenate([2 * width, width / 4, np.ones(A), [10]])
+        limit = np.concatenate([c.reach * width, c.jump * width, np.ones(A), [c.reach * c.fade]])
         shrink = np.minimum(1, limit / np.sqrt(self.P.diagonal()))
         self.P *= np.outer(shrink, shrink)
         self._points = self.x + self._normal @ np.linalg.cholesky(self.P).T
         self._points[self._jumps, :A] += self._leaps * width
-        self._points[self._regains, -1] = self.top
 
     def update(self, beams: Array, z: Array, variance: Array) -> None:
         """Take in readings. Each point's level is fitted by robust Gauss-Newton steps."""
@@ -147,16 +143,16 @@ class Peak:
         log = -(_TAILS + 1) / 2 * misfit - np.log(curvature) / 2
         weights = self.weights * np.exp(log - log.max())
         weights /= weights.sum()
-        self.shock = weights[self._jumps].sum() + min(min(weights @ fade / (3 * c.fade), 0) ** 4, 1)
-        width, self.x = self.x[2 * A : -1], weights @ points
+        height, width, self.x = self.height, self.x[2 * A : -1], weights @ points
         self.P = ((points - self.x).T * weights) @ (points - self.x) + 0.01 * self.P
         self.P[-1, -1] += weights @ (1 / curvature)
         # Silence is best explained by a peak that is narrow, fast and far from the probes. So only
-        # one that is heard keeps its rate or shows its width, and none rises far over the readings.
-        loudest = _level(z.max()) + _STRADDLE * A
-        self.x[-1] = min(max(self.x[-1], _FAINTEST), max(self.top, loudest))
-        heard = min(10 ** ((min(self.x[-1], loudest) - max(self.top - 6, 0)) / 5), 1)
+        # one that is heard keeps its rate or shows its width, and none is hidden under side lobes.
+        self.x[-1] = min(max(self.x[-1], _FAINTEST), max(self.top, _level(z.max()) + _SIDE_DB))
+        heard = min(max(min(self.height, z.max()), 0) / max(self.usual_height, 3), 1) ** 2
+        fall = max(height - self.height, 0) / self.usual_height
+        self.shock = weights[self._jumps].sum() + fall**2
         width = width + heard * (self.x[2 * A : -1] - width)
         self.x[2 * A : -1] = width.clip(0, np.log(self._layout.shape))
-        self.x[A : 2 * A] *= 1 - (1 - heard) / 8
+        self.x[A : 2 * A] *= 1 - (1 - heard) * c.learning
         self.top = max(self.x[-1], self.top + (self.x[-1] - self.top) / c.memory)
