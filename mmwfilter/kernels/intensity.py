@@ -97,9 +97,10 @@ def predict_map(
             end.births[1, i] *= 1 - 1 / c.memory
     before, flow = mass.copy(), np.float32(c.blur * (1 - 1 / c.memory))
     stay = np.float32(1 - 1 / c.memory - (2 * A + 2) * flow)
+    birth = c.birth / 2  # on each level, as they are 4 dB apart
     old, new = before.reshape(R, -1), mass.reshape(R, -1)
     for r in range(R):
-        births, source, row = c.birth * (rx.births[0, r] + rx.births[1, r]), old[r], new[r]
+        births, source, row = birth * (rx.births[0, r] + rx.births[1, r]), old[r], new[r]
         for t in range(T):
             born[r, t] = births * (tx.births[0, t] + tx.births[1, t])
         for i in range(row.size):
@@ -118,11 +119,11 @@ def predict_map(
     for k in range(paths.alive.size):
         direction, peak, alive = paths.x[k, :A], paths.peak[k], paths.alive[k]
         unsure = 1.0 if paths.vague[k] else 0.0
-        for a in range(A * alive):  # Chebyshev's bound on a turn of over one width
-            unsure += paths.agility[k, a]
+        for a in range(A * alive):  # Chebyshev's bound on a turn of over half a width
+            unsure += paths.agility[k, a] / 0.5**2
         left = min(paths.x[k, A] / max(peak, 1.0), 1.0)
         fled, paths.fallen[k] = paths.fallen[k] ** 2 + min(unsure, 1.0) * left**2, 0.0
-        if fled > c.birth and peak > c.audible:
+        if fled > birth and peak > c.audible:
             _flee(mass, rx, tx, direction, peak / usual, fled, c.reach)
         if alive:  # a blocked path is expected back, so its habit builds fast
             pace = c.learning if paths.gone[k] else 1 / c.memory

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.kernels.intensity import LEVELS, USUAL
+from mmwfilter.kernels.intensity import LEVELS
 from mmwfilter.kernels.lanes import part, summing
 from mmwfilter.kernels.lobes import Record
 
@@ -117,16 +117,23 @@ def offer_search(
     """Write the offers that are worth over `price`, the best first, and return their count.
 
     `rival` is the amplitude to beat, and `doubt` its variance. A cell counts for more, the longer
-    its mass has been piling up: a path there would go unused for about as long again.
+    its mass has been piling up: a path there would go unused for half as long again, or for its
+    whole life if the cell is never visited. The time counts from the last probe that could have
+    heard a path which just beats the rival; a wide beam may be too faint for that.
     """
     R, T, halvings = mass.shape[0], mass.shape[1], rx.widths[-1, 2] + tx.widths[-1, 2] + 1
     rewards, left = np.empty((2, halvings, LEVELS), np.float32), np.empty((R, T), np.float32)
     _rewards(levels, noise, rival, doubt, c, rewards)
     flat = np.dot(rewards.reshape(-1, LEVELS), mass.reshape(-1, LEVELS).T)
+    j = 1  # the first level that is audible and has twice the rival's power
+    while j < LEVELS - 1 and levels[j] < max(2**0.5 * rival, c.audible):
+        j += 1
     for r in range(R):
         for t in range(T):
-            waited = min(mass[r, t, USUAL], mass[r, t, USUAL + 1]) / born[r, t]  # in slots
-            left[r, t] = 1 + min(waited, c.memory) / 2
+            waited = c.memory  # in slots. A path that fled adds to one level; time adds to all.
+            for weaker in range(j + 1):
+                waited = min(waited, mass[r, t, weaker] / born[r, t])
+            left[r, t] = 1 + waited / (2 - waited / c.memory)
     stakes, maps = left.reshape(-1), flat.reshape(2, halvings, R, T)
     for k in range(halvings):
         for i in range(R * T):

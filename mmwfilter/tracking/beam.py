@@ -238,7 +238,7 @@ class BeamTracker(SlotTracker[Beams]):
         """Collect what both beliefs offer, and take what is worth the price."""
         link, paths, noise, A = self._link, self._paths, self._noise.variance, self._beam.size // 2
         fixed = self._fixed if self.state == "tracking" else None
-        rate = math.log1p(self._map.served**2)  # in nats, as the offers are
+        rate = math.log1p(self._map.usual**2)  # in nats, as the offers are
         price, room = (1e-9, fixed) if fixed else (self._price * rate, self._cap)
         each = max(fixed, 2 * A) if fixed else _PER_PATH  # probes pay in pairs, if over two slots
         offers = np.empty((PLACES * each + room, 1 + 2 * A))

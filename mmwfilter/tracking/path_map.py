@@ -77,7 +77,7 @@ class PathMap:
 
     Attributes
     ----------
-    served : float
+    usual : float
         The amplitude that the serving path has had lately. The levels move with it.
     """
 
@@ -90,15 +90,10 @@ class PathMap:
         for end in self._ends:  # very large arrays resolve more paths
             end.births[0] *= math.sqrt(max(1, rx.size * tx.size / 1024))
         flat = np.outer(*(end.births[0] for end in self._ends)).astype(np.float32)
-        self._born = c.birth * flat
+        self._born = c.birth / 2 * flat
         self._mass = np.repeat(flat[..., None], LEVELS, axis=2)  # at first, a path on each level
         self._sums = np.empty((sum(len(end.sizes) for end in self._ends) + 2,) * 2)
-        self.served = LEAST_USUAL
-
-    @property
-    def usual(self) -> float:
-        """The amplitude of the level `USUAL`."""
-        return max(self.served, LEAST_USUAL)
+        self.usual = LEAST_USUAL
 
     def predict(self, paths: Paths) -> None:
         """Move one slot on."""
@@ -117,7 +112,7 @@ class PathMap:
 
         Hand over the paths that are now likely, as means and covariances of (direction, amplitude).
         """
-        self.served = max(self.served, loudest / _LADDER[-1])
+        self.usual = max(self.usual, loudest / _LADDER[-1])
         c, levels, sums, found = self._c, self.usual * _LADDER, self._sums, []
         (rx, tx), order = self._ends, z.argsort()
         intensity.update_map(
@@ -139,9 +134,9 @@ class PathMap:
         self._mass[:] = self._born[..., None]
 
     def follow(self, amplitude: float) -> None:
-        """Let `served` rise quickly with the serving path's amplitude, and fall slowly."""
-        pace = self._c.learning if amplitude > self.served else 1 / self._c.memory
-        self.served = max(self.served + pace * (amplitude - self.served), self._c.audible)
+        """Let `usual` rise quickly with the serving path's amplitude, and fall slowly."""
+        pace = self._c.learning if amplitude > self.usual else 1 / self._c.memory
+        self.usual = max(self.usual + pace * (amplitude - self.usual), LEAST_USUAL)
 
     def power(self, directions: list[Array]) -> Array:
         """Return the expected power in the cells nearest to a grid, given by its ticks per axis."""

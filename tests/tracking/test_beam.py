@@ -115,6 +115,14 @@ def test_it_backs_off_in_an_outage_and_recovers_anywhere():
     assert [loop.slot((1, 2.5, 0.6)) for _ in range(25)][-1] > 0.8
 
 
+def test_wide_beams_do_not_hide_a_path_that_only_narrow_ones_hear():
+    held = []
+    for angles in np.random.default_rng(0).uniform(0.5, 2.6, (20, 2)):
+        loop = Loop(wide_beams=True)
+        held += [loop.slot((0.3 * (k >= 30), *angles)) > 0.3**2 / 2 for k in range(90)][30:]
+    assert np.mean(held) > 2 / 3  # at 9.5 dB, it is found in under 20 slots on average
+
+
 def test_it_finds_a_stronger_path_that_appears():
     loop = Loop()
     powers = [loop.slot((2, 1, 2), (3.6 * (k > 5), 2.2, 0.9)) for k in range(300)]
