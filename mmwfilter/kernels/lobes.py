@@ -17,6 +17,7 @@ Record: TypeAlias = Any
 
 CURVE = 1.85  # a main lobe's amplitude is close to exp(−CURVE·offset²)
 CELL = 0.64  # widths between the directions that are told apart, as cells of a map or as paths
+LOGISTIC = 1.7  # a normal law's deviation over the scale of the logistic law closest to it
 
 
 class Probes(NamedTuple):
@@ -37,7 +38,7 @@ def wrapped(offset: float, period: float) -> float:
 @scalar
 def chance(lead: float, deviation: float) -> float:
     """Return the chance that an uncertain `lead` is positive, by a logistic law."""
-    return 1.0 / (1.0 + np.exp(-1.7 * lead / deviation))
+    return 1.0 / (1.0 + np.exp(-LOGISTIC * lead / deviation))
 
 
 @part

@@ -10,7 +10,7 @@ import numpy as np
 from mmwfilter._checks import Array
 from mmwfilter.kernels.intensity import LEVELS
 from mmwfilter.kernels.lanes import part, summing
-from mmwfilter.kernels.lobes import Record
+from mmwfilter.kernels.lobes import LOGISTIC, Record
 
 
 class Book(NamedTuple):
@@ -32,8 +32,8 @@ def _rewards(
     `out` is (those two, halvings of the gain, LEVELS). The worth is the rate that it would add.
     """
     for j in range(LEVELS):
-        deviation = np.sqrt(doubt + (c.diffuse * levels[j]) ** 2) / 1.7
-        lead = deviation * np.logaddexp(0.0, (np.hypot(levels[j], 1.0) - rival) / deviation)
+        scale = np.sqrt(doubt + (c.diffuse * levels[j]) ** 2) / LOGISTIC
+        lead = scale * np.logaddexp(0.0, (np.hypot(levels[j], 1.0) - rival) / scale)  # E max(·, 0)
         prize = 2 * np.log1p(lead / rival)
         clear = levels[j] ** 2 / (c.audible**2 * (0.5 + noise))
         for halvings in range(out.shape[1]):

@@ -51,7 +51,8 @@ class BeamTracker(SlotTracker[Beams]):
         Let probes use part of an array, which searches with fewer pilots. Apply their ``w`` and
         ``f`` then, since angles do not describe them.
     pilot_price : float
-        What a pilot costs, as a share of a slot's rate. It is sent if it promises to win more.
+        What a pilot costs, as a share of the link's usual rate, taken at 16 dB or more. It is
+        sent if it promises to win more.
     probes : int, optional
         Send exactly this many in each slot while tracking, whatever their worth.
     filter : {"ekf", "ukf", "lms", "nlms", "particle"}

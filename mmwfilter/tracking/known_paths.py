@@ -51,7 +51,7 @@ def _first_rate(paths: Paths, mean: Array, c: Model) -> Array:
 def add_path(paths: Paths, mean: Array, cov: Array, c: Model) -> int:
     """Take in a path's (direction, amplitude), and return its place; −1 if all others are better.
 
-    It may be as fast and as agile as any known path, since a device that turns moves them all.
+    It may be as agile as any known path, since a device that turns moves them all.
     """
     A = len(paths.sizes)
     levels = paths.x[:, 2 * A + 1] * paths.alive
