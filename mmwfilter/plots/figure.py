@@ -1,6 +1,9 @@
 """The look that all plots share. matplotlib loads on first use, and pyplot never does."""
 
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union
+
+import numpy as np
 
 from mmwfilter._checks import Array
 
@@ -8,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+UserAxes: TypeAlias = Union["Axes", Sequence["Axes"], Array, None]
 _Shared: TypeAlias = bool | Literal["col", "row"]
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -30,6 +34,30 @@ def new_figure(
         ax.grid(alpha=0.25)
         ax.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def panels(
+    ax: UserAxes,
+    rows: int,
+    columns: int,
+    size: tuple[float, float],
+    sharex: _Shared = False,
+    sharey: _Shared = False,
+) -> tuple["Figure", Array]:
+    """Return the user's axes as (rows, columns) with their figure, or else a `new_figure`."""
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        return new_figure(rows, columns, size, sharex, sharey)
+    given = np.asarray(ax, object).ravel()
+    if not all(isinstance(each, Axes) for each in given):
+        raise TypeError(f"ax must be matplotlib axes, or a list of them, got {type(ax).__name__}")
+    if len(given) != rows * columns:
+        raise ValueError(
+            f"this plot has {rows * columns} panels, but ax holds {len(given)}; "
+            f"pass the axes of plt.subplots({rows}, {columns})"
+        )
+    return given[0].figure.figure, given.reshape(rows, columns)  # the root, above any subfigure
 
 
 def legend(ax: "Axes", **options: Any) -> None:
