@@ -229,7 +229,11 @@ class BeamTracker(SlotTracker[Beams]):
         self._map.forget()
         self._serve(_NOTHING)
 
-    def _advance(self) -> None:
+    def _advance(self, dt: float) -> None:
+        for _ in range(min(max(round(dt), 1), 200)):
+            self._step()
+
+    def _step(self) -> None:
         predict_paths(self._paths, self._record)
         self._map.predict(self._paths)
         if self._channel is not None:

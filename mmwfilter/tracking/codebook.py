@@ -44,6 +44,8 @@ class CodebookTracker(SlotTracker[Array]):
         Beams to measure in a slot, on average. It saves some in calm slots and spends them in
         doubt. After the first sweep, the total so far stays within 10% of this, or three slots'
         worth while that is more.
+    max_probes : int, optional
+        The most beams in any slot. The first sweep is then spread over several slots.
     wrap : bool
         The last beam along an axis lies next to the first, as on a ring.
     ordered : bool
@@ -71,6 +73,7 @@ class CodebookTracker(SlotTracker[Array]):
         beams: int | Sequence[int],
         probes: int = 4,
         *,
+        max_probes: int | None = None,
         wrap: bool = False,
         ordered: bool = True,
         patterns: ArrayLike | None = None,
@@ -83,6 +86,11 @@ class CodebookTracker(SlotTracker[Array]):
             raise ValueError(f"beams must be a number or a pair, such as (16, 16), got {beams!r}")
         self._beams = check.count("beams", math.prod(shape), 2, MAX_BEAMS)
         self._probes, self._c = min(check.count("probes", probes, 2), self._beams), parameters.MODEL
+        self._cap, self._swept = self._beams, np.empty(0)
+        if max_probes is not None:
+            self._cap = min(check.count("max_probes", max_probes, 2), self._beams)
+        if self._probes > self._cap:
+            raise ValueError(f"probes is {probes}, which is over max_probes = {max_probes}")
         look_up(check.choice("closed-loop filter", filter, causal_names()), options)
         self._layout = Layout(shape, bool(wrap)) if ordered else None
         if patterns is not None:
@@ -120,9 +128,10 @@ class CodebookTracker(SlotTracker[Array]):
                 powers = np.zeros(values.shape)
         self._close("powers", powers, float, low=0.0)
 
-    def _advance(self) -> None:
+    def _advance(self, dt: float) -> None:
         if self._field is not None:
-            self._field.predict()
+            for _ in range(min(max(round(dt), 1), 200)):
+                self._field.predict()
 
     def _plan(self) -> tuple[Array, int]:
         """Take beams in the order of their expected improvement, while that is worth the price.
@@ -131,11 +140,13 @@ class CodebookTracker(SlotTracker[Array]):
         """
         field, probes = self._field, self._probes
         if field is None:
-            return np.arange(self._beams), self._beams
+            beams = np.arange(len(self._swept), self._beams)[: self._cap]
+            return beams, len(beams)
         self._slots += 1
         leeway = min(int(_LEEWAY * probes * self._slots), _SAVINGS * probes)
         least = min(max(probes + self._saved - leeway, probes - 1, 2), self._beams)
         most = min(max(probes + self._saved + max(leeway, _CREDIT * probes), least), self._beams)
+        least, most = min(least, self._cap), min(most, self._cap)
         if self._slots == 1:  # there is no price yet
             least = most = probes
         price = self._price * math.exp(-self._saved / probes / self._c.thrift)
@@ -162,6 +173,12 @@ class CodebookTracker(SlotTracker[Array]):
     def _hear(self, powers: Array, present: Array | None) -> None:
         beams, z = self._probe(), np.zeros(self._asked)
         z[slice(None) if present is None else present] = powers
+        if self._field is None:
+            z = self._swept = np.append(self._swept, z)
+            self.data_beam = int(z.argmax())
+            if len(z) < self._beams:
+                return
+            self._swept = np.empty(0)
         heard = z > 0
         z[heard] = decibels(z[heard])
         if math.isnan(self._floor) and heard.any():  # the first readings of all

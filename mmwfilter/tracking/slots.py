@@ -1,4 +1,4 @@
-"""The order of calls within a slot, which both trackers keep."""
+"""The order of calls within a slot, which all trackers keep."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -11,6 +11,8 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 
 Request = TypeVar("Request")
+
+MAX_GAP = 1e12  # slots
 
 
 class SlotTracker(ABC, Generic[Request]):
@@ -32,8 +34,8 @@ class SlotTracker(ABC, Generic[Request]):
         return copy.deepcopy(self)
 
     @abstractmethod
-    def _advance(self) -> None:
-        """Move the beliefs one slot on."""
+    def _advance(self, dt: float) -> None:
+        """Predict `dt` slots ahead."""
 
     @abstractmethod
     def _plan(self) -> tuple[Request, int]:
@@ -43,13 +45,19 @@ class SlotTracker(ABC, Generic[Request]):
     def _hear(self, values: Array, present: Array | None, /) -> None:
         """Take in the readings of the probes that are `present`; None if none was missed."""
 
-    def predict(self) -> None:
-        """Open the next slot."""
+    def predict(self, dt: float = 1.0) -> None:
+        """Open the next slot.
+
+        Parameters
+        ----------
+        dt : float
+            The time since the last slot, in slots. It may be a fraction, or 0.
+        """
         if self._open:
             raise RuntimeError(
                 "predict was called twice; end the slot with update, or update(None)"
             )
-        self._advance()
+        self._advance(check.number("dt", dt, 0, MAX_GAP))
         self._open = True
 
     def _probe(self) -> Request:
