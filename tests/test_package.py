@@ -10,7 +10,7 @@ LAYERS += ["simulation", "study", "recorded", "plots", "cli"]
 
 # Left out: kernels/ and models/trace.py, which have to use private names of Numba and of Sionna.
 POLITE = ["*.py", "filters/*.py", "simulation/*.py", "study/*.py", "plots/*.py", "cli/*.py"]
-POLITE += ["models/[!t]*.py", "recorded/*.py", "io/*.py", "tracking/**/*.py"]
+POLITE += ["models/[!t]*.py", "recorded/*.py", "io/**/*.py", "tracking/**/*.py"]
 
 
 def test_import_stays_light():

@@ -1,6 +1,7 @@
-"""Files. A reader takes three steps, each in one place for all formats.
+"""Files. A reader takes four steps, each in one place for all formats.
 
-1. `decode` turns a file into a `table` of named columns, through `delimited` or `arrays`.
-2. `layouts` matches the columns to roles. Each kind of data has a module that lists its layouts.
-3. `reading` reports what was taken for what.
+1. `containers` decodes a file to a table of named arrays, and drops nothing.
+2. `roles` matches them to the one layout that fits. `tools` has the layouts of outside tools.
+3. `roles` checks that the result is physical.
+4. `reading` reports what was taken for each role, and what was left out.
 """

@@ -8,9 +8,9 @@ import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.errors import FormatError
-from mmwfilter.io.arrays import read_arrays
+from mmwfilter.io.containers.arrays import read_arrays
+from mmwfilter.io.containers.text import read_text
 from mmwfilter.io.files import blame, replacing
-from mmwfilter.io.text import read_text
 
 FORMAT_VERSION = 1
 

@@ -8,13 +8,15 @@ import numpy as np
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.errors import FormatError
-from mmwfilter.io import clock, names
-from mmwfilter.io.decode import as_columns, counting_column, decode, with_numeric_header
+from mmwfilter.io.containers.decode import decode
+from mmwfilter.io.containers.table import Column, Table
 from mmwfilter.io.files import blame
-from mmwfilter.io.layouts import Layout, Match, choose, named
-from mmwfilter.io.levels import linear
-from mmwfilter.io.names import ANGLE, LEVEL, measured
-from mmwfilter.io.table import Column, Table, write_table
+from mmwfilter.io.roles import clock, names
+from mmwfilter.io.roles.layouts import Layout, Match, choose, named
+from mmwfilter.io.roles.levels import linear
+from mmwfilter.io.roles.names import ANGLE, LEVEL, measured
+from mmwfilter.io.roles.shapes import as_columns, counting_column, with_numeric_header
+from mmwfilter.io.writing import write_table
 from mmwfilter.models.log import PilotLog
 
 _PILOT = "(?:pilots?|y|z)"

@@ -9,15 +9,16 @@ import numpy as np
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.errors import FormatError
-from mmwfilter.io import names
-from mmwfilter.io.arrays import SUFFIXES
-from mmwfilter.io.decode import as_columns, decode, is_ramp, with_numeric_header
+from mmwfilter.io.containers.arrays import SUFFIXES
+from mmwfilter.io.containers.decode import decode
+from mmwfilter.io.containers.table import Column, Table
 from mmwfilter.io.files import blame
-from mmwfilter.io.layouts import Layout, Match
-from mmwfilter.io.levels import linear
-from mmwfilter.io.matrix import beam_numbers, fill_grid, is_matrix, is_vector, open_levels
 from mmwfilter.io.reading import Reading
-from mmwfilter.io.table import Column, Table
+from mmwfilter.io.roles import names
+from mmwfilter.io.roles.layouts import Layout, Match
+from mmwfilter.io.roles.levels import linear
+from mmwfilter.io.roles.matrix import beam_numbers, fill_grid, is_matrix, is_vector, open_levels
+from mmwfilter.io.roles.shapes import as_columns, is_ramp, with_numeric_header
 
 _ROLES = {"gain": names.NONE, "angle": names.DIRECTION, "beam": names.BEAM}
 _WORDS = ("gain|pattern|directivity", names.POWER, names.RATIO, r"\bdb")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from mmwfilter import _checks as check
 from mmwfilter.errors import FormatError
 from mmwfilter.io.files import blame, read_bytes, replacing
-from mmwfilter.io.table import write_table
+from mmwfilter.io.writing import write_table
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -7,17 +7,24 @@ import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.io import names
-from mmwfilter.io.decode import counting_column, decode, is_ramp, with_numeric_header
+from mmwfilter.io.containers.decode import decode
+from mmwfilter.io.containers.table import Column
 from mmwfilter.io.files import blame
-from mmwfilter.io.layouts import Layout, Match, named
-from mmwfilter.io.levels import linear
-from mmwfilter.io.matrix import beam_numbers, has_its_best_beside, is_matrix, is_vector, open_levels
-from mmwfilter.io.names import numbered
 from mmwfilter.io.patterns import read_patterns as read_patterns
 from mmwfilter.io.reading import Reading
-from mmwfilter.io.reports import from_lists, from_reports
-from mmwfilter.io.table import Column
+from mmwfilter.io.roles import names
+from mmwfilter.io.roles.layouts import Layout, Match, named
+from mmwfilter.io.roles.levels import linear
+from mmwfilter.io.roles.matrix import (
+    beam_numbers,
+    has_its_best_beside,
+    is_matrix,
+    is_vector,
+    open_levels,
+)
+from mmwfilter.io.roles.names import numbered
+from mmwfilter.io.roles.reports import from_lists, from_reports
+from mmwfilter.io.roles.shapes import counting_column, is_ramp, with_numeric_header
 
 _ROLES = names.CLOCK | {
     "power": names.NONE,

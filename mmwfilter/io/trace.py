@@ -7,16 +7,16 @@ import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.io.arrays import SUFFIXES, read_arrays
-from mmwfilter.io.decode import from_arrays
-from mmwfilter.io.delimited import read_delimited
+from mmwfilter.io.containers.arrays import SUFFIXES, read_arrays
+from mmwfilter.io.containers.decode import from_arrays
+from mmwfilter.io.containers.delimited import read_delimited
+from mmwfilter.io.containers.text import read_utf8
 from mmwfilter.io.files import blame
-from mmwfilter.io.phase import PHASES
-from mmwfilter.io.qd import is_qd, read_qd
-from mmwfilter.io.rays import UNITS, read_rays
 from mmwfilter.io.reading import Reading
-from mmwfilter.io.sionna import is_sionna, read_sionna
-from mmwfilter.io.text import read_utf8
+from mmwfilter.io.roles.phase import PHASES
+from mmwfilter.io.roles.rays import UNITS, read_rays
+from mmwfilter.io.tools.qd import is_qd, read_qd
+from mmwfilter.io.tools.sionna import is_sionna, read_sionna
 from mmwfilter.models.trace import Trace
 
 _ORIENTATIONS = ("rx_orientation", "tx_orientation")

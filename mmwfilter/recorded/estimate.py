@@ -15,7 +15,7 @@ from mmwfilter._checks import Array
 from mmwfilter.errors import DivergenceError
 from mmwfilter.filters.run import Run, pack_pilots
 from mmwfilter.filters.table import is_smoother, look_up
-from mmwfilter.io.table import write_table
+from mmwfilter.io.writing import write_table
 from mmwfilter.models.arrays import ULA
 from mmwfilter.models.log import PilotLog
 from mmwfilter.models.measurement import BeamMeasurement

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 import mmwfilter as mf
-from mmwfilter.io.arrays import read_arrays
+from mmwfilter.io.containers.arrays import read_arrays
 
 FIXED = {"rx_beam": 1.0, "tx_beam": 1.0}
 PILOTS = np.array([1 + 2j, -3 - 0.5j, 0.25j])

@@ -143,7 +143,7 @@ def test_limits_on_unpacked_size_nesting_and_rays(tmp_path, monkeypatch, save, q
     np.savez_compressed(tmp_path / "a.npz", p=np.zeros((100, 100)))
     savemat(tmp_path / "a.mat", {"p": np.zeros((100, 100))}, do_compression=True)
     for module, name in (("arrays", "a.npz"), ("mat", "a.mat")):
-        monkeypatch.setattr(f"mmwfilter.io.{module}.MAX_UNPACKED_BYTES", 10_000)
+        monkeypatch.setattr(f"mmwfilter.io.containers.{module}.MAX_UNPACKED_BYTES", 10_000)
         with pytest.raises(mf.FormatError, match="unpacks to more"):
             mf.read_sweeps(tmp_path / name)
     nested = {"p": np.ones((2, 2))}

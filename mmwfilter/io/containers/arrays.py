@@ -9,8 +9,8 @@ import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.errors import FormatError
+from mmwfilter.io.containers.mat import read_mat
 from mmwfilter.io.files import MAX_UNPACKED_BYTES, blame, read_bytes
-from mmwfilter.io.mat import read_mat
 
 SUFFIXES = (".npy", ".npz", ".mat")
 

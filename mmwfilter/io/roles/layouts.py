@@ -9,10 +9,10 @@ import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.io.decode import family
-from mmwfilter.io.names import ANGLE, LINK, plain_name, stated_unit
+from mmwfilter.io.containers.table import Column, Table
 from mmwfilter.io.reading import Reading, listed
-from mmwfilter.io.table import Column, Table
+from mmwfilter.io.roles.names import ANGLE, LINK, plain_name, stated_unit
+from mmwfilter.io.roles.shapes import family
 
 
 class Layout(NamedTuple):

@@ -9,12 +9,12 @@ import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.io import names
-from mmwfilter.io.decode import as_columns, family, with_families
-from mmwfilter.io.layouts import Match, choose, named
-from mmwfilter.io.names import says
+from mmwfilter.io.containers.table import Column, Table
 from mmwfilter.io.reading import listed
-from mmwfilter.io.table import Column, Table
+from mmwfilter.io.roles import names
+from mmwfilter.io.roles.layouts import Match, choose, named
+from mmwfilter.io.roles.names import says
+from mmwfilter.io.roles.shapes import as_columns, family, with_families
 
 _OF_BEAMS = r"beam|ssb|sector|^(?:b|b db\w*|db\w*|deg)?$"  # as in "beam7", "b7_dBm" or "7"
 

@@ -14,11 +14,11 @@ import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.errors import FormatError
-from mmwfilter.io.delimited import SAMPLE
+from mmwfilter.io.containers.delimited import SAMPLE
+from mmwfilter.io.containers.text import read_text, to_number
 from mmwfilter.io.files import MAX_NESTING, blame
-from mmwfilter.io.phase import settle_phase, total_gain
 from mmwfilter.io.reading import Reading
-from mmwfilter.io.text import read_text, to_number
+from mmwfilter.io.roles.phase import settle_phase, total_gain
 from mmwfilter.models.trace import Trace, pack_rays
 
 _FIELDS = ("delay", "gain", "phase", "aodel", "aodaz", "aoael", "aoaaz")

@@ -18,9 +18,17 @@ import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.errors import FormatError
-from mmwfilter.io.cells import ERROR, GROUPED, MISSING, is_list, is_value, parse, split_list
-from mmwfilter.io.table import MAX_COLUMNS, Column, Table, stack
-from mmwfilter.io.text import read_utf8
+from mmwfilter.io.containers.cells import (
+    ERROR,
+    GROUPED,
+    MISSING,
+    is_list,
+    is_value,
+    parse,
+    split_list,
+)
+from mmwfilter.io.containers.table import MAX_COLUMNS, Column, Table, stack
+from mmwfilter.io.containers.text import read_utf8
 
 SAMPLE = 200  # lines from which the separator and the header are worked out
 

@@ -7,10 +7,10 @@ from contextlib import suppress
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.io.decode import has_clock_times
-from mmwfilter.io.layouts import Match, named
-from mmwfilter.io.names import SCALES, TIME, says, stated_unit
-from mmwfilter.io.table import Column
+from mmwfilter.io.containers.table import Column
+from mmwfilter.io.roles.layouts import Match, named
+from mmwfilter.io.roles.names import SCALES, TIME, says, stated_unit
+from mmwfilter.io.roles.shapes import has_clock_times
 
 FRAMES = 1024  # after which 5G's system frame number restarts
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.io.layouts import Match
-from mmwfilter.io.names import LEVEL, RATIO, says, stated_unit
+from mmwfilter.io.roles.layouts import Match
+from mmwfilter.io.roles.names import LEVEL, RATIO, says, stated_unit
 
 _HIGHEST = {"dbm": 100.0, "db": 200.0}  # 100 dBm is ten megawatts
 _LOWEST = -900.0

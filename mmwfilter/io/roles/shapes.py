@@ -1,22 +1,15 @@
-"""Any file as a `Table`, and the ways in which its columns may have to be regrouped."""
+"""The ways in which a table's columns may have to be regrouped before they have roles."""
 
 import re
 from collections import defaultdict
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.errors import FormatError
-from mmwfilter.io.arrays import SUFFIXES, read_arrays
-from mmwfilter.io.cells import parse
-from mmwfilter.io.delimited import read_delimited
-from mmwfilter.io.files import read_bytes
-from mmwfilter.io.names import BEAM, CLOCK, INDEX, SEGMENT, plain_name
-from mmwfilter.io.table import MAX_COLUMNS, Column, Table
-
-RAW_SUFFIXES = (".cf32", ".fc32", ".cfile", ".c64", ".complex64")
+from mmwfilter.io.containers.cells import parse
+from mmwfilter.io.containers.table import MAX_COLUMNS, Column, Table
+from mmwfilter.io.roles.names import BEAM, CLOCK, INDEX, SEGMENT, plain_name
 
 _CORNER = "|".join([*CLOCK.values(), SEGMENT, BEAM, INDEX, "(?:sweep|angle|az|theta|phi).*"])
 _NUMERAL = r"[-+]?\d+(?:\.\d+)?"
@@ -25,31 +18,6 @@ _SIDE = re.compile(
     r"(?<![a-z])(?:[mnp]|minus|plus|neg|pos)(?=_?\*)|front|back|rear|left|right|top|bottom"
     r"|(?:(?<=panel)|(?<=array))[ _]?[a-z](?![a-z])"
 )
-
-
-def decode(path: Path, raw: bool = False) -> Table:
-    """Return all that a file holds. Its suffix tells the format; `raw` is for bare complex64."""
-    if raw or path.suffix.lower() in RAW_SUFFIXES:
-        return Table(path, [Column("", _read_raw(path))])
-    if path.suffix.lower() not in SUFFIXES:
-        return read_delimited(path)
-    return from_arrays(path, read_arrays(path))
-
-
-def from_arrays(path: Path, arrays: dict[str, Array]) -> Table:
-    """Return arrays as columns, without their axes of length 1."""
-    return Table(path, [Column(name, np.atleast_1d(a.squeeze())) for name, a in arrays.items()])
-
-
-def _read_raw(path: Path) -> Array:
-    data = read_bytes(path)
-    if len(data) % 8:
-        raise FormatError(f"{path}: {len(data):,} bytes are no whole number of complex64 samples")
-    sizes = np.abs(np.frombuffer(data, "<f4"))
-    with np.errstate(invalid="ignore"):  # other types, read as this one, have any exponent at all
-        if np.mean((sizes > 1e15) | ((sizes < 1e-25) & (sizes != 0))) > 0.02:
-            raise FormatError(f"{path}: these are not little-endian complex64 samples")
-    return np.frombuffer(data, "<c8")
 
 
 def is_ramp(values: Array) -> bool:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from mmwfilter.io.text import to_number
+from mmwfilter.io.containers.text import to_number
 
 MISSING = ("", "-", "--", "NA", "N/A", "#N/A", "<NA>", "NaN", "None", "null")
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")  # may hold thousands separators

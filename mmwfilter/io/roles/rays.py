@@ -9,13 +9,13 @@ import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.io import clock, names
-from mmwfilter.io.decode import as_columns
-from mmwfilter.io.layouts import Layout, Match, choose
-from mmwfilter.io.names import ANGLE, LEVEL, SCALES, TIME, measured, numbered, plain_name
-from mmwfilter.io.phase import evident_phase, settle_phase, total_gain
+from mmwfilter.io.containers.table import Column, Table
 from mmwfilter.io.reading import Reading
-from mmwfilter.io.table import Column, Table
+from mmwfilter.io.roles import clock, names
+from mmwfilter.io.roles.layouts import Layout, Match, choose
+from mmwfilter.io.roles.names import ANGLE, LEVEL, SCALES, TIME, measured, numbered, plain_name
+from mmwfilter.io.roles.phase import evident_phase, settle_phase, total_gain
+from mmwfilter.io.roles.shapes import as_columns
 from mmwfilter.models.trace import MAX_RAYS, Trace, pack_rays
 
 UNITS = {"angles": ANGLE, "phase": ANGLE, "delay": TIME, "gain": ("db", "power", "amplitude")}

@@ -4,8 +4,8 @@ import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.io.phase import evident_phase, settle_phase, total_gain
 from mmwfilter.io.reading import Reading
+from mmwfilter.io.roles.phase import evident_phase, settle_phase, total_gain
 from mmwfilter.models.trace import Trace, pack_rays
 
 _FIELDS = ("tau", "theta_t", "phi_t", "theta_r", "phi_r")

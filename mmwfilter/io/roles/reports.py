@@ -3,10 +3,10 @@
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.io import clock
-from mmwfilter.io.layouts import Match
-from mmwfilter.io.matrix import beam_numbers, fill_grid
-from mmwfilter.io.names import PANEL, says
+from mmwfilter.io.roles import clock
+from mmwfilter.io.roles.layouts import Match
+from mmwfilter.io.roles.matrix import beam_numbers, fill_grid
+from mmwfilter.io.roles.names import PANEL, says
 
 _MOST_BEAMS = 4096  # from here on, a beam's number is a label and not a place in the codebook
 

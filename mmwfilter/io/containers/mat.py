@@ -17,8 +17,8 @@ import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.errors import FormatError
+from mmwfilter.io.containers.table import stack
 from mmwfilter.io.files import MAX_NESTING, MAX_UNPACKED_BYTES
-from mmwfilter.io.table import stack
 
 Tree: TypeAlias = Array | dict[str, "Tree"] | list["Tree"]
 

@@ -1,0 +1,1 @@
+"""From bytes to named arrays. Nothing here knows what the numbers mean."""

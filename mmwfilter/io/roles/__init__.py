@@ -1,0 +1,1 @@
+"""Which array is what: names, units, clocks, and whether the result is physical."""
