@@ -16,6 +16,7 @@ from mmwfilter.io.log import read_log, write_log
 from mmwfilter.io.results import load_study, save_study
 from mmwfilter.io.sweeps import read_patterns, read_sweeps
 from mmwfilter.io.trace import read_trace
+from mmwfilter.io.trace_file import write_trace
 from mmwfilter.models.arrays import ULA, UPA
 from mmwfilter.models.conventions import (
     from_zenith_azimuth,
@@ -80,6 +81,7 @@ __all__ = [
     "street_scene",
     "random_scene",
     "read_trace",
+    "write_trace",
     "PilotLog",
     "read_log",
     "write_log",

@@ -17,6 +17,7 @@ from mmwfilter.io.roles.phase import PHASES
 from mmwfilter.io.roles.rays import UNITS, read_rays
 from mmwfilter.io.tools.qd import is_qd, read_qd
 from mmwfilter.io.tools.sionna import is_sionna, read_sionna
+from mmwfilter.io.trace_file import is_stored, read_stored
 from mmwfilter.models.trace import Trace
 
 _ORIENTATIONS = ("rx_orientation", "tx_orientation")
@@ -91,7 +92,11 @@ def read_trace(
     of_tables = {"vertical": vertical, "unit": units, "column": columns}
     with blame(file):
         found, text = (read_arrays(file), b"") if binary else ({}, read_utf8(file))
-        if is_qd(text):
+        if is_stored(found):
+            given = {"link": ids, "carrier": carrier, "phase": phase, "arrays": sizes}
+            _refuse("a file of write_trace", **given, **of_tables)
+            trace = read_stored(found, reading)
+        elif is_qd(text):
             _refuse("a Q-D trace", **of_tables)
             trace = read_qd(file, text.decode(), reading, ids, carrier, phase, sizes)
         elif is_sionna(found) and not columns:

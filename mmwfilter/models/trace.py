@@ -21,6 +21,7 @@ class Trace:
     """The paths of one link, step by step. ``len(trace)`` is the number of steps.
 
     Paths have no identity from step to step. A gain of zero marks an unused entry.
+    ``trace[100:300]`` is the trace of those steps, and ``trace[::2]`` has twice the `dt`.
 
     Parameters
     ----------
@@ -61,6 +62,16 @@ class Trace:
 
     def __len__(self) -> int:
         return len(self.gain)
+
+    def __getitem__(self, steps: slice) -> "Trace":
+        if not isinstance(steps, slice):
+            raise TypeError(f"a Trace takes a slice of steps, such as [10:20]; got {steps!r:.60}")
+        if not (kept := range(len(self))[steps]):
+            raise ValueError(f"this slice holds none of the trace's {len(self)} steps")
+        rays = self.gain, self.delay, self.arrival, self.departure
+        gain, delay, arrival, departure = (part[steps] for part in rays)
+        dt = None if self.dt is None else self.dt * abs(kept.step)
+        return Trace(gain, delay, arrival, departure, self.carrier, dt)
 
     def __repr__(self) -> str:
         paths = self.gain.shape[1]
@@ -127,6 +138,9 @@ class Trace:
             Each device's ``orientation`` in radians, as `turned` takes it.
         """
         steps = []
+        carrier = (
+            None if carrier is None else check.positive("carrier", np.squeeze(np.array(carrier)))
+        )
         for step in paths:
             real, imaginary = (np.asarray(part) for part in step.a)
             if carrier is None:  # Sionna keeps it under a private name
