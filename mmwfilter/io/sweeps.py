@@ -1,6 +1,7 @@
 """Power sweeps."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from mmwfilter.io.containers.table import Column
 from mmwfilter.io.files import blame
 from mmwfilter.io.patterns import read_patterns as read_patterns
 from mmwfilter.io.reading import Reading
-from mmwfilter.io.roles import names
+from mmwfilter.io.roles import clock, names
 from mmwfilter.io.roles.layouts import Layout, Match, named
 from mmwfilter.io.roles.levels import linear
 from mmwfilter.io.roles.matrix import (
@@ -23,8 +24,14 @@ from mmwfilter.io.roles.matrix import (
     open_levels,
 )
 from mmwfilter.io.roles.names import numbered
-from mmwfilter.io.roles.reports import from_lists, from_reports
-from mmwfilter.io.roles.shapes import counting_column, is_ramp, with_numeric_header
+from mmwfilter.io.roles.reports import Gathered, from_lists, from_reports
+from mmwfilter.io.roles.shapes import (
+    counting_column,
+    is_ramp,
+    numbers_in_names,
+    with_numeric_header,
+)
+from mmwfilter.models.sweeps import Sweeps, labelled
 
 _ROLES = names.CLOCK | {
     "power": names.NONE,
@@ -88,7 +95,7 @@ def read_sweeps(
     unit: str | None = None,
     segments: str | Path | None = None,
     columns: Mapping[str, str] | None = None,
-) -> tuple[Array, Array | None]:
+) -> tuple[Sweeps, Array | None]:
     """Read received powers: one row per sweep, or one per report of a beam.
 
     Parameters
@@ -107,7 +114,9 @@ def read_sweeps(
     Returns
     -------
     powers : ndarray, shape (sweeps, beams)
-        Linear. NaN is a beam that gave no reading.
+        Linear. NaN is a beam that gave no reading. The array carries the file's beam ``numbers``
+        (one array for each axis of a grid), its ``times`` in seconds from the first row, and its
+        own time ``stamps``; `replay` uses them.
     segments : ndarray, shape (sweeps,), or None
 
     Raises
@@ -125,7 +134,9 @@ def read_sweeps(
         _find_ranked_beams(match)
         missing = "powers with their beams" if "power" in match.chosen else "powers"
         match.settle(_layouts(match), missing, _HINT)
-        powers, passes = _sweeps(match, unit)
+        found = _sweeps(match, unit)
+        powers = labelled(found.powers, found.numbers, *_times(match, found.rows))
+        passes = _passes(match, found.rows)
         if np.isnan(powers).all():
             raise ValueError("no beam has a reading")
         if (
@@ -161,9 +172,9 @@ def _find_ranked_beams(match: Match) -> None:
             match.chosen["beam"] = column
 
 
-def _sweeps(match: Match, unit: str | None) -> tuple[Array, Array | None]:
-    """The powers and the passes of a table whose layout is settled."""
-    taken, plain = match.reading.columns, len(match.reading.columns) == 1
+def _sweeps(match: Match, unit: str | None) -> Gathered:
+    """The sweeps of a table whose layout is settled."""
+    plain = len(match.reading.columns) == 1
     if plain and is_matrix(match.main):
         _check_beams(match)
         for role in ("segment", "time", "sweep"):
@@ -171,19 +182,41 @@ def _sweeps(match: Match, unit: str | None) -> tuple[Array, Array | None]:
                 match.orient(role)
     powers = linear(match, "power", unit, "--unit")
     if match.reading.layout == _BY_BEAM:
-        return powers.T, None
-    if not plain and powers.ndim == 1:
-        return from_reports(match, powers)
-    powers = powers.reshape(len(powers), -1) if plain else from_lists(match, powers)
+        beams = beam_numbers(match.table, match["beam"])
+        return Gathered(powers.T, (beams,), np.empty(0, int))
+    if not plain:
+        return (from_reports if powers.ndim == 1 else from_lists)(match, powers)
+    powers = powers.reshape(len(powers), -1)
+    numbers = numbers_in_names(match.main.names) if match.shape == match.main.shape else None
+    numbers = np.arange(powers.shape[1]) if numbers is None else numbers
+    return Gathered(powers, (numbers,), np.arange(len(powers)))
+
+
+def _times(match: Match, rows: Array) -> tuple[Array | None, Array | None]:
+    """Each sweep's time and its stamp, where one column clearly gives them."""
+    found = match.candidates("time", lambda column: column.shape == match.shape[:1])
+    if not len(rows) or len(found) != 1:
+        return None, None
+    match.chosen["time"] = found[0]
+    with suppress(ValueError):  # the powers do not depend on it
+        return clock.known_times(match)[rows], np.ma.getdata(found[0].cells)[rows]
+    match.reading.notes.append(f"{found[0].name!r} does not give a time for each sweep")
+    return None, None
+
+
+def _passes(match: Match, rows: Array) -> Array | None:
+    """The label of each sweep's pass, if a column has them."""
+    if not len(rows):
+        return None
     segment = match.column("segment", counts=True)
-    if segment and segment.shape == powers.shape[:1]:
-        return powers, match.table.labels(segment)
+    if segment and segment.shape == match.shape[:1]:
+        return match.table.labels(segment)[rows]
     if segment and "segment" in match.by_user:
-        raise ValueError(f"{segment.name!r} must have a label for each of {len(powers)} sweeps")
-    taken.pop("segment", None)
+        raise ValueError(f"{segment.name!r} must have a label for each of {len(rows)} sweeps")
+    match.reading.columns.pop("segment", None)
     if link := match.other_links():
         match.reading.warnings.append(f"{link.name!r} varies, but all rows are taken as one link")
-    return powers, None
+    return None
 
 
 def _check_beams(match: Match) -> None:

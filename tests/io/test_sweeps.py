@@ -41,6 +41,28 @@ def test_sweep_tables_as_tools_write_them(save, text):
     assert_allclose(mf.read_sweeps(save("a.csv", text))[0], [[1, 10, 100], [10, 1, 1]])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time_ms,rsrp_8,rsrp_16 / 500,-1,-2 / 520,-3,-4 / 580,-5,-6",
+        "time_ms,ssb,rsrp / 500,16,-2 / 500,8,-1 / 580,8,-5 / 580,16,-6 / 520,8,-3 / 520,16,-4",
+    ],
+)
+def test_beam_numbers_and_times_travel_with_the_powers(save, text):
+    powers, _ = mf.read_sweeps(save("a.csv", text.replace(" / ", "\n")))
+    later = 2 * powers[1:]
+    assert_array_equal([powers.numbers, later.numbers], [[[8, 16]]] * 2)
+    assert_allclose([later.times, later.stamps], [[0.02, 0.08], [520, 580]])
+    assert type(powers[:, :1]) is np.ndarray and type(powers.max()) is np.float64
+    assert powers.T.numbers is None
+
+
+def test_a_grid_travels_with_the_powers(save):
+    rows = "".join(f"0,{k % 3 + 1},{k // 3},{-k}\n" for k in range(6))
+    powers, _ = mf.read_sweeps(save("a.csv", f"sweep,tx_beam,rx_beam,rsrp\n{rows}"))
+    assert [axis.tolist() for axis in powers.numbers] == [[0, 1], [1, 2, 3]]
+
+
 def test_a_folder_of_patterns_is_read_in_numeric_order(save):
     paths = [save(f"beams/beam_{n}.csv", f"{n}\n1\n") for n in (10, 2, 1)]
     assert_array_equal(mf.read_patterns(paths[0].parent), [[1, 1], [2, 1], [10, 1]])
@@ -199,7 +221,7 @@ def test_options_decide_and_the_report_tells(save, caplog):
         assert_allclose(decibels(save, text, columns={"power": "rssi*"}), [[-3, -4]])
     read = caplog.records[0].read
     assert read["columns"]["power"] == ["rssi0", "rssi1"] and read["units"] == {"power": "dBm"}
-    assert read["left_out"] == ["time", "rsrp*"] and read["counts"]["beams"] == 2
+    assert read["left_out"] == ["rsrp*"] and read["counts"]["beams"] == 2
     numbered = {"sweep": "0", "beam": "1", "power": "2"}
     assert_allclose(
         decibels(save, HEADERLESS, unit="db", columns=numbered)[1], [2.5, 3.5, 1.5, 2.5]

@@ -1,5 +1,7 @@
 """Sweeps from reports, each of which names a beam and gives its power."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mmwfilter._checks import Array
@@ -11,16 +13,25 @@ from mmwfilter.io.roles.names import PANEL, says
 _MOST_BEAMS = 4096  # from here on, a beam's number is a label and not a place in the codebook
 
 
-def from_lists(match: Match, powers: Array) -> Array:
-    """Return sweeps (sweeps, beams) from rows that each list some beams and their `powers`."""
+class Gathered(NamedTuple):
+    """Powers (sweeps, beams), the beam numbers along each axis, and each sweep's first row."""
+
+    powers: Array
+    numbers: tuple[Array, ...]
+    rows: Array
+
+
+def from_lists(match: Match, powers: Array) -> Gathered:
+    """Return the sweeps of rows that each list some beams and their `powers`."""
     beams = match.numbers("beam")
     rows, places = np.nonzero(_named(match, beams, powers))
-    index = _beam_index(match, "beam", beams[rows, places], len(powers))
-    return fill_grid(match, (rows, index), powers[rows, places], rows, len(powers))
+    ids, index = _beam_index(match, "beam", beams[rows, places], len(powers))
+    grid = fill_grid(match, (rows, index), powers[rows, places], rows, len(powers))
+    return Gathered(grid, (ids,), np.arange(len(grid)))
 
 
-def from_reports(match: Match, powers: Array) -> tuple[Array, Array | None]:
-    """Return sweeps (sweeps, beams) and their passes from rows of one report each, in any order."""
+def from_reports(match: Match, powers: Array) -> Gathered:
+    """Return the sweeps of rows of one report each, in any order."""
     table, segment = match.table, match.column("segment", counts=True)
     if link := match.other_links():
         raise ValueError(
@@ -37,8 +48,7 @@ def from_reports(match: Match, powers: Array) -> tuple[Array, Array | None]:
     for end in numbers:
         beams = np.unique(beams * len(end) + _ranks(end), return_inverse=True)[1]
 
-    labels = table.labels(segment) if segment else np.zeros(len(powers))
-    passes = _ranks(beam_numbers(table, segment) if segment else labels)
+    passes = _ranks(beam_numbers(table, segment) if segment else np.zeros(len(powers)))
     sweep = _sweep_numbers(match, passes * (passes.max() + 1 < len(powers)), beams)
     if panel := match.other_links(PANEL):
         match.reading.warnings.append(
@@ -46,12 +56,12 @@ def from_reports(match: Match, powers: Array) -> tuple[Array, Array | None]:
             f"them apart, pass --column rx_beam={panel.name} --column tx_beam=NAME"
         )
     count = int(sweep.max()) + 1
-    index = [_beam_index(match, r, end[rows], count) for r, end in zip(ends, numbers, strict=True)]
+    axes = [_beam_index(match, r, end[rows], count) for r, end in zip(ends, numbers, strict=True)]
+    ids, index = zip(*axes, strict=True)
     grid = fill_grid(match, (sweep[rows], *index), powers[rows], rows, count)
     if len(ends) > 1:
         match.reading.notes.append(f"the pairs form a grid of {grid.shape[1]}x{grid.shape[2]}")
-    first_rows = np.unique(sweep, return_index=True)[1]
-    return grid.reshape(count, -1), labels[first_rows] if segment else None
+    return Gathered(grid.reshape(count, -1), ids, np.unique(sweep, return_index=True)[1])
 
 
 def _ranks(values: Array) -> Array:
@@ -64,8 +74,11 @@ def _named(match: Match, beams: Array, powers: Array) -> Array:
     return (beams >= 0) | ~np.isnan(powers)
 
 
-def _beam_index(match: Match, role: str, numbers: Array, sweeps: int) -> Array:
-    """The place of each beam. Unless every sweep is full, one never reported keeps its place."""
+def _beam_index(match: Match, role: str, numbers: Array, sweeps: int) -> tuple[Array, Array]:
+    """The beams' numbers, and each report's place among them.
+
+    Unless every sweep is full, a beam that is never reported keeps its place.
+    """
     if not len(numbers):
         raise ValueError("no beam has a reading")
     ids, index = np.unique(numbers, return_inverse=True)
@@ -75,8 +88,8 @@ def _beam_index(match: Match, role: str, numbers: Array, sweeps: int) -> Array:
         ids = np.arange(int(ids[0] == 1), ids[-1] + 1)
         index = (numbers - ids[0]).astype(int)
     if ids[0] or ids[-1] != len(ids) - 1:
-        match.reading.notes.append(f"{role}s {ids[0]:g} to {ids[-1]:g} are numbered from 0")
-    return index
+        match.reading.notes.append(f"{role}s {ids[0]:g} to {ids[-1]:g} are columns from 0")
+    return ids, index
 
 
 def _stamps(match: Match) -> tuple[Array | None, bool]:

@@ -107,17 +107,26 @@ def with_families(table: Table, apart: set[Column]) -> Table:
     return replace(table, columns=[g[0] if len(g) == 1 else family(g) for g in groups.values()])
 
 
+def numbers_in_names(names: list[str]) -> Array | None:
+    """Return the one number in which names differ, if it tells them all apart."""
+    found = [re.findall(_NUMERAL, name) for name in names]
+    if len(set(map(len, found))) > 1:
+        return None
+    varying = [(i, keys) for i, keys in enumerate(np.array(found, float).T) if np.ptp(keys)]
+    if len(varying) != 1:
+        return None
+    (place, keys), *_ = varying
+    hyphens = keys.max() >= -1 and all(each[place][0] == "-" for each in found)  # as in "beam-0"
+    return (abs(keys) if hyphens else keys) if len(set(keys)) == len(keys) else None
+
+
 def family(parts: list[Column]) -> Column:
     """Join columns: in the order of their numbers where that is all they differ in."""
     if len({part.shape for part in parts}) > 1 or len(parts[0].shape) > 1:
         raise ValueError(f"{parts[0].name!r} and {parts[-1].name!r} are not columns of one table")
     stems = [re.sub(_NUMERAL, "*", part.name) for part in parts]
-    found = [re.findall(_NUMERAL, part.name) for part in parts]
-    if len(set(map(str.lower, stems))) == 1 and len(set(map(len, found))) == 1:
-        varying = [keys for keys in np.array(found, float).T if np.ptp(keys)]
-        if len(varying) == 1 and not np.any((keys := varying[0]) % 1):
-            keys = -keys if -1 <= keys.max() <= 0 and "-" in "".join(found[keys.argmax()]) else keys
-            parts = (
-                [parts[i] for i in np.argsort(keys, kind="stable")] if keys.min() >= 0 else parts
-            )
+    keys = numbers_in_names([part.name for part in parts])
+    alike = len(set(map(str.lower, stems))) == 1
+    if alike and keys is not None and keys.min() >= 0 and not np.any(keys % 1):
+        parts = [parts[i] for i in np.argsort(keys)]
     return Column(stems[0], parts[0].cells, tuple(parts))
