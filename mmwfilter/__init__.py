@@ -24,6 +24,8 @@ from mmwfilter.models.conventions import (
     to_sionna,
     to_zenith_azimuth,
 )
+from mmwfilter.models.gain_free import GainFreeMeasurement
+from mmwfilter.models.hybrid import HybridMeasurement
 from mmwfilter.models.log import PilotLog
 from mmwfilter.models.measurement import BeamMeasurement, channel_matrix
 from mmwfilter.models.power import PowerMeasurement
@@ -64,6 +66,9 @@ __all__ = [
     "BiLMSFilter",
     "make_filter",
     "filter_trials",
+    # The whole channel
+    "HybridMeasurement",
+    "GainFreeMeasurement",
     # More models and filters
     "UPA",
     "LinearProcess",

@@ -4,22 +4,25 @@ import copy
 import math
 import sys
 from collections.abc import Callable, Iterable
-from functools import wraps
+from functools import cached_property, wraps
 from typing import Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 from filterpy.common import Saver
 from filterpy.stats import logpdf
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.filters.noise import as_covariance, isotropic, without
-from mmwfilter.filters.pilots import Item, Pilot, as_pilot, as_rows
+from mmwfilter.filters.noise import Noise, as_noise, inverse, isotropic, unmeasured, without
+from mmwfilter.filters.sparse import Innovation
+from mmwfilter.models.pilots import Item, Pilot, as_pilot, as_rows
 from mmwfilter.models.statespace import StateSpaceModel
 from mmwfilter.protocols import Measurement
 
 Function: TypeAlias = Callable[..., ArrayLike]
+Spread: TypeAlias = Array | Innovation | None  # S, or its parts
 Method = TypeVar("Method", bound=Callable[..., object])
 
 
@@ -61,6 +64,9 @@ class BaseFilter:
 
     A subclass supplies ``from_model``, a ``predict`` that ends in `_predicted`, and an ``update``
     that ends in `_updated`. The rows and columns of y, S and K that belong to a missed value are 0.
+
+    If the measurement has a ``sparse_R``, the filter uses that until you change `R`. It then builds
+    the matrices R, S and SI only when you read them.
     """
 
     dim_x: int
@@ -69,24 +75,47 @@ class BaseFilter:
     P: Array | None
     F: Array
     Q: Array
-    R: Array
     B: Array | None = None
     measurement: Measurement | None = None  # followed when it is steered
     from_model: Callable[..., Self]
     predict: Callable[..., None]
     update: Callable[..., None]
+    _sparse_R: sparse.sparray | None = None  # stands for R
+    _parts: Innovation | None = None  # stand for S
+
+    @cached_property
+    def R(self) -> Array:
+        """The measurement covariance, shape (dim_z, dim_z)."""
+        self._sparse_R = cast(sparse.sparray, self._own_noise())
+        return self._sparse_R.toarray()
+
+    @cached_property
+    def S(self) -> Array:
+        """The covariance of the last residual, shape (dim_z, dim_z)."""
+        return np.zeros((self.y.size,) * 2) if self._parts is None else self._parts.toarray()
+
+    @cached_property
+    def SI(self) -> Array:
+        """The inverse of S over the values that were not missed."""
+        return inverse(self.S, self.S.diagonal() == 0)
 
     def _attach(self, model: StateSpaceModel, x0: Array, P0: Array | None) -> Self:
         self.measurement, self.x, self.P = model.measurement, x0.copy(), P0
         self.F, self.Q = np.array(model.channel.F), np.array(model.channel.Q)
-        self.R = np.array(model.measurement.R)
+        self.dim_z, self._sparse_R = model.dim_z, getattr(model.measurement, "sparse_R", None)
+        vars(self).pop("R", None)
+        if self._sparse_R is None:
+            self.R = np.array(model.measurement.R)
         self._settle()
         return self
 
     def _settle(self) -> None:
         """Give a filter that has seen nothing the attributes that a step would."""
         self.z = self._like_x(np.full(self.dim_z, None))
-        self.y, self.S = self._like_x(np.zeros(self.dim_z)), np.zeros((self.dim_z, self.dim_z))
+        self.y, self.K = self._like_x(np.zeros(self.dim_z)), np.zeros((self.dim_x, self.dim_z))
+        self._keep_parts(None)
+        if self._sparse_R is None:
+            self.S, self.SI = np.zeros((2, self.dim_z, self.dim_z))
         self.x_prior, self.P_prior = self.x.copy(), copy.copy(self.P)
         self.x_post, self.P_post = self.x.copy(), copy.copy(self.P)
 
@@ -97,23 +126,50 @@ class BaseFilter:
             self.P, self.P_prior = P, P.copy()
 
     def _updated(
-        self, x: Array, P: Array | None, z: Array, missed: Array | None, y: Array, S: Array
+        self, x: Array, P: Array | None, z: Array, missed: Array | None, y: Array, S: Spread
     ) -> None:
-        """Keep the result of an update."""
-        self.x, self.P, self.z, self.y, self.S = x, P, z, y, S
+        """Keep the result of an update. Without P there is no S."""
+        self.x, self.P, self.z, self.y = x, P, z, y
         self.x_post, self.P_post = x.copy(), None if P is None else P.copy()
         if missed is not None:
             self.z = np.where(missed.reshape(z.shape), cast(Array, None), z)
-            self.S = S if P is None else without(missed, S)
+        if isinstance(S, np.ndarray):
+            self.S, self._parts = without(missed, S), None
+        elif S is not None:
+            self._keep_parts(S)
 
-    def _pilot(self, z: Pilot) -> tuple[Array, Array | None]:
-        """`as_pilot`, keeping up with a measurement that was steered to another number of them."""
-        if self.measurement is not None and self.measurement.dim_z != self.dim_z:
-            pilot, variance = as_pilot(z, self.measurement.dim_z), isotropic(self.R)
-            self.dim_z = self.measurement.dim_z
-            self.R = self.measurement.R if variance is None else variance * np.eye(self.dim_z)
-            return pilot
-        return as_pilot(z, self.dim_z)
+    def _keep_parts(self, S: Innovation | None) -> None:
+        self._parts = S
+        for name in ("S", "SI"):
+            vars(self).pop(name, None)
+
+    def _pilot(self, z: Pilot, R: ArrayLike | None = None) -> tuple[Array, Array | None]:
+        """`as_pilot`, where a value with a vast variance is missed too.
+
+        The filter keeps up with a measurement that was steered to another number of pilots.
+        """
+        size = self.dim_z if self.measurement is None else self.measurement.dim_z
+        z, missed = as_pilot(z, size, getattr(self.measurement, "shape", None))
+        own = self.R if self._sparse_R is None else self._own_noise()
+        if size != self.dim_z and self.measurement is not None:
+            self.dim_z = size
+            if self._sparse_R is None:
+                variance = None if sparse.issparse(own) else isotropic(own)
+                own = self.R = self.measurement.R if variance is None else variance * np.eye(size)
+        if (vast := unmeasured(own if R is None else R, z)) is None:
+            return z, missed
+        return np.where(vast, 0.0, z), vast if missed is None else vast | missed
+
+    def _own_noise(self) -> Noise:
+        """R: sparse, and following the measurement, unless the user has changed it."""
+        if self._sparse_R is not None and "R" in vars(self):  # it was read or set
+            if np.array_equal(self.R, self._sparse_R.toarray()):
+                del self.R
+            else:
+                self._sparse_R = None
+        if self._sparse_R is None:
+            return self.R
+        return getattr(self.measurement, "sparse_R", self._sparse_R)
 
     def _state(self) -> Array:
         """x, flat or a column as it was given. The caller checks that its result is finite."""
@@ -135,26 +191,33 @@ class BaseFilter:
             raise ValueError(f"B must have shape {wanted}, got shape {B.shape}")
         return matrix @ inputs
 
-    def _noise(self, R: ArrayLike | None, missed: Array | None = None) -> Array:
+    def _noise(self, R: ArrayLike | None, missed: Array | None = None) -> Noise:
         """The measurement covariance of one update."""
-        return without(missed, as_covariance("R", self.R if R is None else R, self.dim_z))
+        return without(missed, as_noise(self._own_noise() if R is None else R, self.dim_z))
 
     def _like_x(self, vector: Array) -> Array:
         """A flat vector as a column if x is one."""
         return vector.reshape(-1, 1) if np.ndim(self.x) == 2 else vector
 
+    def _present(self) -> Array:
+        """Which values the last update had."""
+        return np.not_equal(self.z.ravel(), cast(Array, None))
+
     def _innovation(self) -> tuple[Array, Array]:
-        """The residual and its covariance, over what the last update heard."""
+        """The residual and its covariance, over the values that the last update had."""
         if self.z.dtype != object:
             return self.y.ravel(), self.S
-        heard = np.array([value is not None for value in self.z.flat])
-        return self.y.ravel()[heard], self.S[np.ix_(heard, heard)]
+        present = self._present()
+        return self.y.ravel()[present], self.S[np.ix_(present, present)]
 
     @property
     def log_likelihood(self) -> float | None:
-        """Log-density of what the last update heard; 0 for nothing, and None without P."""
+        """Log-density of the last pilot; 0 for a missed one, and None without P."""
         if self.P is None:
             return None
+        if (parts := self._parts) is not None:
+            constant = self._present().sum() * math.log(2 * math.pi)
+            return -float(parts.distance(self.y.ravel()) + parts.log_determinant() + constant) / 2
         y, S = self._innovation()
         return float(logpdf(y, cov=S)) if y.size else 0.0
 
@@ -169,6 +232,8 @@ class BaseFilter:
         """Length of the last residual, in standard deviations."""
         if self.P is None:
             return None
+        if self._parts is not None:
+            return math.sqrt(abs(self._parts.distance(self.y.ravel())))
         y, S = self._innovation()
         return math.sqrt(abs(y @ np.linalg.pinv(S) @ y))
 

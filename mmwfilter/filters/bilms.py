@@ -17,9 +17,9 @@ from mmwfilter._checks import Array
 from mmwfilter.filters.base import Function, atomic
 from mmwfilter.filters.linearised import Residual, linearise
 from mmwfilter.filters.lms import LMSFilter
-from mmwfilter.filters.pilots import Pilot, as_pilot
 from mmwfilter.filters.smoother import BaseSmoother, Move, Step
 from mmwfilter.filters.step_size import check_step
+from mmwfilter.models.pilots import Pilot, as_pilot
 
 
 class BiLMSFilter(BaseSmoother["Replay"], LMSFilter):
@@ -56,8 +56,9 @@ class BiLMSFilter(BaseSmoother["Replay"], LMSFilter):
             x = backward[k]
             z, h, J = pilots[k].linearise(x)
             e = z - h
-            x_before = x + 2 * self._mu @ (e @ J)
-            check_step(x, x_before, z, e, J, self._mu)
+            mu = self._matched_mu(J) if self._matched else self._mu
+            x_before = x + 2 * mu @ (e @ J)
+            check_step(x, x_before, z, e, J, mu)
             backward[k - 1] = _undo(steps[k].moves, x_before)  # the paper's F is I
         share = backward_share(len(steps), self.weighted)  # the paper's is ½
         return (1 - share) * forward + share * backward

@@ -7,12 +7,13 @@ from filterpy.kalman import ExtendedKalmanFilter
 from numpy.typing import ArrayLike
 
 from mmwfilter._checks import Array
-from mmwfilter.filters.base import Function, atomic
+from mmwfilter.filters.base import Function, Spread, atomic
 from mmwfilter.filters.linearised import LinearisedFilter, Residual, blame, joseph
 from mmwfilter.filters.noise import as_covariance, check_result, floored, inverse
-from mmwfilter.filters.pilots import Pilot
 from mmwfilter.filters.run import known_start
+from mmwfilter.filters.sparse import Innovation
 from mmwfilter.kernels.small import largest
+from mmwfilter.models.pilots import Pilot
 from mmwfilter.models.statespace import StateSpaceModel
 
 
@@ -24,12 +25,8 @@ class EKF(LinearisedFilter, ExtendedKalmanFilter):
     @classmethod
     def from_model(cls, model: StateSpaceModel, x0: Array, P0: Array | None) -> Self:
         """`make_filter`, for checked arguments."""
-        self = cls(model.dim_x, model.dim_z)
+        self = cls(model.dim_x, 1)  # filterpy would fill dim_z × dim_z matrices
         return self._attach(model, x0, known_start(P0))
-
-    def _settle(self) -> None:
-        super()._settle()
-        self.SI = np.zeros_like(self.S)
 
     def predict_x(self, u: ArrayLike | None = 0) -> None:
         """Set x ← Fx + Bu. None, which ``IMMEstimator`` passes, means no control input."""
@@ -55,16 +52,22 @@ class EKF(LinearisedFilter, ExtendedKalmanFilter):
         residual: Residual = np.subtract,
     ) -> None:
         """Update with a pilot; the arguments are those of `LMSFilter.update`."""
-        x, z, h, J, missed = self._linearise(z, HJacobian, Hx, args, hx_args, residual)
+        x, z, h, J, missed = self._linearise(z, HJacobian, Hx, R, args, hx_args, residual)
         if largest(x) + largest(h) + largest(J) == np.inf:
             blame(x, h, J)
-        P = as_covariance("P", self.P, self.dim_x)
-        R = floored(self._noise(R, missed), (J * J).dot(P.diagonal()))
-        y = z - h
-        S = J.dot(P).dot(J.T) + R
-        SI = inverse(S, missed)
-        K = P.dot(J.T).dot(SI)
-        x, P = x + K.dot(y), joseph(P, K, J, R)
+        P, noise, y = as_covariance("P", self.P, self.dim_x), self._noise(R, missed), z - h
+        S: Spread
+        if isinstance(noise, np.ndarray):
+            noise = floored(noise, (J * J).dot(P.diagonal()))
+            S = J.dot(P).dot(J.T) + noise
+            SI = inverse(S, missed)
+            K = P.dot(J.T).dot(SI)
+        else:  # the same gain, with no dim_z × dim_z matrix
+            S = Innovation(J, P, noise)
+            K = S.gain()
+        x, P = x + K.dot(y), joseph(P, K, J, noise)
         check_result(x, P)
-        self.K, self.SI = K, SI
+        self.K = K
+        if isinstance(noise, np.ndarray):
+            self.SI = SI
         self._updated(x, P, z, missed, y, S)

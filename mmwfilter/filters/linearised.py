@@ -9,9 +9,9 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.errors import DivergenceError
 from mmwfilter.filters.base import BaseFilter, Function
-from mmwfilter.filters.noise import as_covariance
-from mmwfilter.filters.pilots import Pilot
+from mmwfilter.filters.noise import Noise, as_covariance
 from mmwfilter.kernels.small import largest
+from mmwfilter.models.pilots import Pilot
 
 Residual = Callable[[Array, Array], ArrayLike]
 
@@ -57,18 +57,14 @@ def blame(x: Array, y: Array, J: Array) -> None:
         check.finite(name, value)
 
 
-def joseph(P: Array, K: Array, J: Array, R: Array) -> Array:
+def joseph(P: Array, K: Array, J: Array, R: Noise) -> Array:
     """Return the covariance of x + K(z − h(x)), for any gain K."""
     keep = np.eye(len(P)) - K.dot(J)
-    return keep.dot(P).dot(keep.T) + K.dot(R).dot(K.T)
+    return keep.dot(P).dot(keep.T) + K.dot(R.dot(K.T))
 
 
 class LinearisedFilter(BaseFilter):
     """A filter that is given h and its Jacobian, or takes them from its measurement."""
-
-    def _settle(self) -> None:
-        super()._settle()
-        self.K = np.zeros((self.dim_x, self.dim_z))
 
     def _functions(
         self, HJacobian: Function | None, Hx: Function | None
@@ -82,13 +78,14 @@ class LinearisedFilter(BaseFilter):
         z: Pilot,
         HJacobian: Function | None,
         Hx: Function | None,
+        R: ArrayLike | None,
         args: object,
         hx_args: object,
         residual: Residual,
     ) -> tuple[Array, Array, Array, Array, Array | None]:
         """Check a call of ``update``, and return x, z, h(x), J and what was missed."""
         x = self._state()
-        z, missed = self._pilot(z)
+        z, missed = self._pilot(z, R)
         HJacobian, Hx = self._functions(HJacobian, Hx)
         z, h, J = linearise(x, z, missed, HJacobian, Hx, args, hx_args, residual)
         return x, z, h, J, missed

@@ -4,18 +4,22 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.filters.base import Function
+from mmwfilter.filters.base import Function, Spread
 from mmwfilter.filters.linearised import LinearisedFilter, Residual, joseph
 from mmwfilter.filters.noise import as_covariance
-from mmwfilter.filters.pilots import Pilot
+from mmwfilter.filters.sparse import Innovation
 from mmwfilter.filters.step_size import PAPER_MU as PAPER_MU
-from mmwfilter.filters.step_size import check_step, checked_mu, diverged, lms_mu
+from mmwfilter.filters.step_size import check_step, checked_mu, diverged, lms_mu, matched_mu
 from mmwfilter.models.measurement import BeamMeasurement
+from mmwfilter.models.pilots import Pilot
 from mmwfilter.models.process import ChannelProcess
 from mmwfilter.models.statespace import StateSpaceModel
+
+_DENSE = 256  # the longest z for which the default R is built at once
 
 
 class LMSFilter(LinearisedFilter):
@@ -49,12 +53,19 @@ class LMSFilter(LinearisedFilter):
         As in filterpy.
     """
 
+    _mu: Array
+    _matched: bool  # μ follows each step's Jacobian
+
     def __init__(self, dim_x: int, dim_z: int, mu: ArrayLike, dim_u: int = 0) -> None:
         self.dim_x, self.dim_z = check.count("dim_x", dim_x), check.count("dim_z", dim_z)
         self.dim_u = check.count("dim_u", dim_u, 0)
         self.mu = mu
         self.x, self.P, self.B = np.zeros((dim_x, 1)), None, None
-        self.F, self.Q, self.R = np.eye(dim_x), np.eye(dim_x), np.eye(dim_z)
+        self.F, self.Q = np.eye(dim_x), np.eye(dim_x)
+        if dim_z <= _DENSE:
+            self.R = np.eye(dim_z)
+        else:
+            self._sparse_R = sparse.identity(dim_z)
         self._settle()
 
     def update(
@@ -88,11 +99,13 @@ class LMSFilter(LinearisedFilter):
         DivergenceError
             If the step size is too large. The state is then unchanged, as it is for bad input.
         """
-        x, z, h, J, missed = self._linearise(z, HJacobian, Hx, args, hx_args, residual)
+        x, z, h, J, missed = self._linearise(z, HJacobian, Hx, R, args, hx_args, residual)
         e = z - h
-        K = 2.0 * self._mu.dot(J.T)  # μ is diagonal, and `dot` is @ with less overhead
+        mu = self._matched_mu(J) if self._matched else self._mu
+        K = 2.0 * mu.dot(J.T)  # μ is diagonal, and `dot` is @ with less overhead
         x_next = x + K.dot(e)
         self._accept(x, x_next, z, missed, e, J, K, R)
+        self._mu = mu
 
     def predict(self, u: ArrayLike | None = 0) -> None:
         """Advance one step: x ← Fx + Bu and, if P is set, P ← FPFᵀ + Q. The paper's F is I."""
@@ -113,10 +126,12 @@ class LMSFilter(LinearisedFilter):
     ) -> None:
         """Keep a step unless it diverged, and let the covariance follow if there is one."""
         check_step(x, x_next, z, e, J, self._mu)
-        P, S = self.P, self.S
+        P = self.P
+        S: Spread = None
         if P is not None:
             P, noise = as_covariance("P", P, self.dim_x), self._noise(R, missed)
-            P, S = joseph(P, K, J, noise), J @ P @ J.T + noise
+            S = J @ P @ J.T + noise if isinstance(noise, np.ndarray) else Innovation(J, P, noise)
+            P = joseph(P, K, J, noise)
             if not np.isfinite(P).all():
                 raise diverged(self.mu)
         elif R is not None:
@@ -131,7 +146,12 @@ class LMSFilter(LinearisedFilter):
 
     @mu.setter
     def mu(self, mu: ArrayLike) -> None:
-        self._mu = np.diag(checked_mu(mu, self.dim_x))
+        self._mu, self._matched = np.diag(checked_mu(mu, self.dim_x)), False
+
+    def _matched_mu(self, J: Array) -> Array:
+        """`matched_mu` for this step, as a diagonal matrix."""
+        Q = as_covariance("Q", self.Q, self.dim_x)
+        return np.diag(matched_mu(J, Q.diagonal(), self._noise(None).diagonal().mean()))
 
     _default_mu = staticmethod(lms_mu)
 
@@ -147,9 +167,11 @@ class LMSFilter(LinearisedFilter):
         """`make_filter`, for checked arguments."""
         pilot = model.measurement
         axes = pilot.table.axes if isinstance(pilot, BeamMeasurement) else None
-        steps = cls._default_mu(model.channel, axes, model.dim_z // 2, mu)
-        self = cls(model.dim_x, model.dim_z, steps, **options)
+        matched = mu is None and cls._default_mu is lms_mu and hasattr(pilot, "sparse_R")
+        steps = 0.0 if matched else cls._default_mu(model.channel, axes, model.dim_z // 2, mu)
+        self = cls(model.dim_x, 1, steps, **options)
         self._attach(model, x0, P0)
+        self._matched = matched
         if isinstance(model.channel, ChannelProcess):
             self.F = np.eye(model.dim_x)
         return self

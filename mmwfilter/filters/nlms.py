@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from mmwfilter.filters.base import Function
 from mmwfilter.filters.linearised import Residual
 from mmwfilter.filters.lms import LMSFilter
-from mmwfilter.filters.pilots import Pilot
 from mmwfilter.filters.step_size import nlms_mu
+from mmwfilter.models.pilots import Pilot
 
 
 class NLMSFilter(LMSFilter):
@@ -31,9 +31,9 @@ class NLMSFilter(LMSFilter):
         residual: Residual = np.subtract,
     ) -> None:
         """Take one normalised step; the arguments are those of `LMSFilter.update`."""
-        x, z, h, J, missed = self._linearise(z, HJacobian, Hx, args, hx_args, residual)
+        x, z, h, J, missed = self._linearise(z, HJacobian, Hx, R, args, hx_args, residual)
         heard = len(z) if missed is None else max(1, np.count_nonzero(~missed))
-        r = self._noise(R, missed).trace() / heard
+        r = self._noise(R, missed).diagonal().sum() / heard
         e = z - h
         K = 2.0 * self._mu.dot(J.T)
         K = K / (r + np.vdot(J.T, K) or 1.0)  # r + tr(JK) is 0 only where K is

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
@@ -12,6 +14,9 @@ from mmwfilter.errors import DivergenceError
 from mmwfilter.kernels.kalman import FAINT, LOST, TINY
 from mmwfilter.kernels.small import largest, least_variance
 
+Noise: TypeAlias = Array | sparse.sparray
+
+VAST = 1e20  # a variance from here on is how people write "not measured"
 DIVERGED = "the Kalman filter's state is no longer finite; check the scale of z, P, Q and R"
 
 
@@ -24,6 +29,26 @@ def as_covariance(name: str, value: ArrayLike | None, size: int) -> Array:
     return check.covariance(name, value, size)
 
 
+def as_noise(R: ArrayLike | sparse.sparray, size: int) -> Noise:
+    """`as_covariance` for R, which may be sparse."""
+    if not isinstance(R, sparse.sparray | sparse.spmatrix):
+        return as_covariance("R", R, size)
+    if R.shape != (size, size):
+        raise ValueError(f"R must have shape ({size}, {size}), got shape {R.shape}")
+    if largest(R.data) == math.inf or R.diagonal().min() <= 0:
+        raise ValueError("a sparse R must be finite, with positive variances")
+    return R
+
+
+def unmeasured(R: ArrayLike | sparse.sparray, z: Array) -> Array | None:
+    """Return which values have a variance that is vast, also beside `z`; None if none has."""
+    if (type(R) is np.ndarray and R.dtype == float and largest(R) < VAST) or R is None:
+        return None
+    variances = as_noise(R, len(z)).diagonal()
+    vast = (variances >= VAST) & (variances >= 1e12 * z * z)
+    return vast if vast.any() else None
+
+
 def isotropic(R: ArrayLike) -> float | None:
     """Return r if R = r·I, and else None."""
     matrix = np.atleast_2d(R)
@@ -32,9 +57,14 @@ def isotropic(R: ArrayLike) -> float | None:
     )
 
 
-def without(missed: Array | None, covariance: Array) -> Array:
+def without(missed: Array | None, covariance: Noise) -> Noise:
     """Return a covariance with zeros in the rows and columns of the missed values."""
-    return covariance if missed is None else np.where(missed | missed[:, None], 0.0, covariance)
+    if missed is None:
+        return covariance
+    if isinstance(covariance, np.ndarray):
+        return np.where(missed | missed[:, None], 0.0, covariance)
+    kept = sparse.diags(1.0 - missed)
+    return kept @ covariance @ kept
 
 
 def floored(R: Array, spread: Array) -> Array:
@@ -46,9 +76,13 @@ def floored(R: Array, spread: Array) -> Array:
 def inverse(
     S: Array, missed: Array | None, invert: Callable[[Array], Array] = np.linalg.inv
 ) -> Array:
-    """Return the inverse of S over the values that were heard, with zeros for the others."""
+    """Return the inverse of S over the values that were not missed, with zeros for the others."""
+    whole = S if missed is None else S + np.diag(missed)
     try:
-        return without(missed, invert(S if missed is None else S + np.diag(missed)))
+        if largest(whole) < 1e8 * least_variance(whole):
+            return without(missed, invert(whole))
+        scale = np.sqrt(np.abs(whole.diagonal()) + TINY)  # pivoting fails on such unequal rows
+        return without(missed, invert(whole / scale / scale[:, None]) / scale / scale[:, None])
     except np.linalg.LinAlgError:
         raise ValueError("the update is singular: P and R leave no uncertainty") from None
 

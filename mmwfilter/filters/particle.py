@@ -13,11 +13,11 @@ from mmwfilter.errors import DivergenceError
 from mmwfilter.filters.base import BaseFilter, Function, atomic
 from mmwfilter.filters.noise import as_covariance, floored
 from mmwfilter.filters.particle_runs import PARTICLES, UNEXPLAINED, split_start
-from mmwfilter.filters.pilots import Pilot
 from mmwfilter.filters.run import known_start
 from mmwfilter.kernels import particles as cloud
 from mmwfilter.kernels.draws import move
 from mmwfilter.models.measurement import evaluate
+from mmwfilter.models.pilots import Pilot
 from mmwfilter.models.process import ChannelProcess
 from mmwfilter.models.statespace import StateSpaceModel
 from mmwfilter.protocols import Measurement
@@ -144,9 +144,10 @@ class ParticleFilter(BaseFilter):
         """
         if H is not None:
             raise ValueError(_OWN_MEASUREMENT)
-        pilot, missed = self._pilot(z)
+        pilot, missed = self._pilot(z, R)
         heard = np.arange(self.dim_z) if missed is None else np.flatnonzero(~missed)
         pairs, noise = np.ix_(heard, heard), self._noise(R)
+        noise = noise if isinstance(noise, np.ndarray) else noise.toarray()
         self._open()
         x, P, self._evidence = self.x, self.P, 0.0
         y, S = np.zeros(self.dim_z), np.zeros_like(noise)

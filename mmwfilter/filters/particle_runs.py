@@ -55,7 +55,7 @@ def run_particles(
     check.fits(f"a run of {particles} particles", kept * particles * (channel.dim_x + m * m))
     if smooth and run.x_end is not None:
         P_end = known_start(run.P0) if run.P_end is None else run.P_end
-        x_end, r_end = run.x_end, np.maximum(P_end.diagonal()[:m], 1e-12 * channel.power)
+        x_end, r_end = run.x_end, np.maximum(P_end.diagonal()[:m], 1e-12 * np.max(channel.power))
         proposal = _bridge(run, steps, P_end)
     else:
         x_end, r_end, proposal = run.x0, np.empty(0), _walk(run)

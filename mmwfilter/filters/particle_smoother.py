@@ -11,10 +11,10 @@ from mmwfilter.filters.base import atomic, is_given
 from mmwfilter.filters.noise import isotropic
 from mmwfilter.filters.particle import ParticleFilter
 from mmwfilter.filters.particle_runs import PARTICLES, run_particles
-from mmwfilter.filters.pilots import Pilot
 from mmwfilter.filters.run import Run, pack_pilots
 from mmwfilter.filters.smoother import BaseSmoother, Step
 from mmwfilter.models.measurement import BeamMeasurement
+from mmwfilter.models.pilots import Pilot
 from mmwfilter.models.process import ChannelProcess
 from mmwfilter.models.statespace import StateSpaceModel
 

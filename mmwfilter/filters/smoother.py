@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.filters.base import BaseFilter
+from mmwfilter.filters.base import BaseFilter, Spread
 from mmwfilter.filters.noise import as_covariance
 from mmwfilter.models.process import checked_states
 from mmwfilter.models.statespace import StateSpaceModel
@@ -90,7 +90,7 @@ class BaseSmoother(BaseFilter, Generic[Item]):
         self._moves = self._moves.plus(Move(F.copy(), control))
 
     def _updated(
-        self, x: Array, P: Array | None, z: Array, missed: Array | None, y: Array, S: Array
+        self, x: Array, P: Array | None, z: Array, missed: Array | None, y: Array, S: Spread
     ) -> None:
         P_prior = None if self.P is None else as_covariance("P", self.P, self.dim_x).copy()
         step = Step(

@@ -7,6 +7,7 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.errors import DivergenceError
 from mmwfilter.filters.linearised import blame
+from mmwfilter.kernels.kalman import TINY
 from mmwfilter.kernels.lms import is_sound
 from mmwfilter.models.process import ChannelProcess, state_blocks
 from mmwfilter.protocols import Process
@@ -36,10 +37,10 @@ def lms_mu(channel: Process, axes: Array | None, pilots: int, mu: ArrayLike | No
     if isinstance(channel, ChannelProcess):
         if mu is None:
             shrink = 1.0 if axes is None else min(1.0, 16 / (axes[:, 0] * axes[:, 1]).max()) ** 2
-            mu = np.array([1, shrink / channel.power]) * PAPER_MU / max(1, pilots)
+            mu = np.array([1, shrink / np.max(channel.power)]) * PAPER_MU / max(1, pilots)
         if np.shape(mu) == (2,):
             gain, angle = check.finite("mu", mu)
-            mu = state_blocks(channel, gain, angle, angle)
+            mu = state_blocks(channel, gain, angle, angle)  # delays stay where they are
     if mu is None:
         raise ValueError("LMS has no default step size for this model; give mu")
     return checked_mu(mu, channel.dim_x)
@@ -51,8 +52,23 @@ def nlms_mu(channel: Process, axes: Array | None, pilots: int, mu: ArrayLike | N
         gain, angle = _MEMORY
         mu = np.diag(channel.Q) * gain / 2
         if isinstance(channel, ChannelProcess):
-            mu = np.diag(channel.Q) * state_blocks(channel, gain, angle, angle) / 2
+            mu = np.diag(channel.Q) * state_blocks(channel, gain, angle, angle, angle) / 2
     return lms_mu(channel, axes, pilots, mu)
+
+
+def matched_mu(J: Array, steps: Array, noise_var: float) -> Array:
+    """Return step sizes that suit one update's J, for states that walk with the variances `steps`.
+
+    Each state gets the gain k of a settled Kalman filter for that state alone, k² = s(1 − k) with
+    s = ‖Jᵢ‖²·steps/noise_var, so 2μ = k/‖Jᵢ‖². States that the pilots confuse share their gain,
+    so that no step overshoots.
+    """
+    curvature = J.T @ J
+    own = curvature.diagonal()
+    reach = 2 * steps / (steps * own + np.sqrt(steps * own * (steps * own + 4 * noise_var)) + TINY)
+    reach *= own > 0
+    shared = np.sqrt(reach) * (np.abs(curvature) @ np.sqrt(reach))
+    return reach / np.maximum(shared, 1.0) / 2
 
 
 def diverged(mu: Array) -> DivergenceError:

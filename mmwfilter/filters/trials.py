@@ -16,13 +16,13 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array, Seed
 from mmwfilter.errors import DivergenceError
 from mmwfilter.filters.base import BaseFilter
-from mmwfilter.filters.pilots import as_trials
 from mmwfilter.filters.run import Run, pack_pilots
 from mmwfilter.filters.smoother import BaseSmoother, end_covariance
 from mmwfilter.filters.table import look_up, make_filter
 from mmwfilter.filters.threads import count_jobs, share_out
 from mmwfilter.kernels.lanes import LANES
 from mmwfilter.models.measurement import BeamMeasurement
+from mmwfilter.models.pilots import as_trials
 from mmwfilter.models.process import ChannelProcess, checked_states
 from mmwfilter.models.statespace import StateSpaceModel
 from mmwfilter.protocols import Filter, Smoother

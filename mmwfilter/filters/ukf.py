@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter._linalg import lower_root, regress
-from mmwfilter.filters.base import BaseFilter, Function, atomic, is_given, per_step
+from mmwfilter.filters.base import BaseFilter, Function, Spread, atomic, is_given, per_step
 from mmwfilter.filters.noise import as_covariance, check_result, floored, inverse, without
-from mmwfilter.filters.pilots import Item, Pilot, as_rows
 from mmwfilter.filters.run import known_start
+from mmwfilter.filters.sparse import Innovation
 from mmwfilter.kernels.kalman_trials import ALPHA, BETA, KAPPA
+from mmwfilter.models.pilots import Item, Pilot, as_rows
 from mmwfilter.models.process import gathered_noise, transition
 from mmwfilter.models.statespace import StateSpaceModel
 from mmwfilter.protocols import Measurement
@@ -26,6 +27,10 @@ Transform: TypeAlias = Callable[..., tuple[Array, Array]]
 def _upper_root(P: Array) -> Array:
     """U with UᵀU = P. Unlike filterpy's Cholesky factor, it takes a semidefinite P."""
     return lower_root(P).T
+
+
+def _weighted_mean(points: Array, weights: Array) -> Array:
+    return weights @ points
 
 
 class UKF(BaseFilter, UnscentedKalmanFilter):
@@ -43,15 +48,15 @@ class UKF(BaseFilter, UnscentedKalmanFilter):
     def from_model(cls, model: StateSpaceModel, x0: Array, P0: Array | None) -> Self:
         """`make_filter`, for checked arguments."""
         points = MerweScaledSigmaPoints(model.dim_x, ALPHA, BETA, KAPPA, sqrt_method=_upper_root)
-        self = cls(model.dim_x, model.dim_z, 1, None, None, points)
+        self = cls(model.dim_x, 1, 1, None, None, points)  # it would fill dim_z × dim_z matrices
         del self.fx, self.hx  # so that the methods of these names show
-        self.dim_x, self.dim_z, self.B = model.dim_x, model.dim_z, None
+        self.dim_x, self.B = model.dim_x, None
+        self._dim_z, self.sigmas_h = model.dim_z, np.zeros((len(self.Wm), model.dim_z))
         return self._attach(model, x0.ravel(), known_start(P0))
 
     def _settle(self) -> None:
         self.x = self.x.ravel()
         super()._settle()
-        self.K, self.SI = np.zeros((self.dim_x, self.dim_z)), np.zeros_like(self.S)
 
     def fx(self, x: Array, dt: float, u: ArrayLike | None = None) -> Array:
         """Return the mean state `dt` steps on, with the control input `u` in each."""
@@ -115,33 +120,38 @@ class UKF(BaseFilter, UnscentedKalmanFilter):
     ) -> None:
         """Update with a pilot as `LMSFilter.update` takes it; other arguments are filterpy's."""
         self._check_state()
-        z, missed = self._pilot(z)
+        z, missed = self._pilot(z, R)
         heard = np.ones(self.dim_z) if missed is None else ~missed
         noise, x, P = self._noise(R, missed), self.x, self.P
         self.sigmas_f = self.points_fn.sigma_points(x, P)
         hs = [(hx or self.hx)(point, **hx_args) if heard.any() else z for point in self.sigmas_f]
         self.sigmas_h = np.array([check.vector("hx(x)", np.ravel(h), self.dim_z) for h in hs])
-        expected, spread = (UT or unscented_transform)(
-            self.sigmas_h, self.Wm, self.Wc, 0 * noise, self.z_mean, self.residual_z
-        )
-        C = self.cross_variance(x, expected, self.sigmas_f, self.sigmas_h) * heard
+        if UT is None:
+            expected = (self.z_mean or _weighted_mean)(self.sigmas_h, self.Wm)
+        else:
+            expected, spread = UT(
+                self.sigmas_h, self.Wm, self.Wc, np.zeros(noise.shape), self.z_mean, self.residual_z
+            )
+        dx = np.array([self.residual_x(point, x) for point in self.sigmas_f])
+        dz = np.array([self.residual_z(h, expected) for h in self.sigmas_h]) * heard
         y = self.residual_z(z, expected) * heard
-        noise = floored(noise, spread.diagonal())
-        S = without(missed, spread + noise)
-        self.SI = inverse(S, missed, self.inv)
-        self.K = K = C @ self.SI
+        if UT is not None:  # what a user's transform adds to the spread counts as noise
+            noise = np.asarray(noise + without(missed, spread) - dz.T * self.Wc @ dz)
+        S: Spread
+        if isinstance(noise, np.ndarray):
+            spread = dz.T * self.Wc @ dz
+            noise = floored(noise, spread.diagonal())
+            S = without(missed, spread + noise)
+            self.SI = inverse(S, missed, self.inv)
+            self.K = K = dx.T * self.Wc @ dz @ self.SI
+        else:  # the same gain, with no dim_z × dim_z matrix
+            S = Innovation(dz.T, np.diag(self.Wc), noise)
+            self.K = K = dx.T @ S.gain()
         if heard.any():
-            x, P = self.state_add(x, K @ y), self._joseph(K, expected, spread, noise)
+            errors = dx - dz @ K.T  # P − KSKᵀ as a sum of squares, which rounding keeps positive
+            x, P = self.state_add(x, K @ y), errors.T * self.Wc @ errors + K @ noise.dot(K.T)
         check_result(x, P)
         self._updated(x, P, z, missed, y, S)
-
-    def _joseph(self, K: Array, expected: Array, spread: Array, R: Array) -> Array:
-        """P − KSKᵀ as a sum of squares, so that rounding leaves no variance below zero."""
-        dx = np.array([self.residual_x(point, self.x) for point in self.sigmas_f])
-        dz = np.array([self.residual_z(h, expected) for h in self.sigmas_h])
-        errors = dx - dz @ K.T
-        added = spread - dz.T * self.Wc @ dz  # zero, unless a user's UT widens the spread
-        return errors.T * self.Wc @ errors + K @ (R + added) @ K.T
 
     def _step(
         self,

@@ -1,4 +1,4 @@
-"""The pilot that a beam pair hears."""
+"""The paper's measurement: the pilot through a steered beam pair."""
 
 from typing import NamedTuple
 
@@ -14,11 +14,11 @@ from mmwfilter.models.arrays import (
     axis_table,
     checked_angles,
     is_ideal,
-    response_at,
     user_angles,
     weights_at,
 )
 from mmwfilter.models.process import count_paths, split_state
+from mmwfilter.models.sounding import Aperture
 from mmwfilter.protocols import Measurement
 
 _NO_H, _NO_J = np.empty(0), np.empty((0, 0))
@@ -64,31 +64,38 @@ def applied_weights(rx: AntennaArray, tx: AntennaArray, cosines: Array) -> Array
     )
 
 
-def channel_matrix(x: ArrayLike, rx: AntennaArray, tx: AntennaArray) -> Array:
-    """Return H = Σ α a_R(θ) a_T(φ)ᴴ, so that a pilot is wᴴHf.
+def channel_matrix(
+    x: ArrayLike, rx: AntennaArray, tx: AntennaArray, tones: ArrayLike | None = None
+) -> Array:
+    """Return H = Σ α exp(−j2πντ) a_R(θ) a_T(φ)ᴴ, so that a pilot is wᴴHf.
 
     Parameters
     ----------
     x : array_like, shape (..., dim_x) or (dim_x, 1)
-        States ``[Re α, Im α, AoA, AoD]``, angles in radians.
+        States ``[Re α, Im α, AoA, AoD]``, angles in radians. With `tones`, a last block holds
+        the delays τ in seconds. A state of no paths gives zeros.
     rx, tx : ULA or UPA
         Arrays of M and N elements.
+    tones : array_like, shape (tones,), optional
+        Offsets ν from the carrier, in Hz.
 
     Returns
     -------
-    ndarray of complex, shape (..., M, N)
+    ndarray of complex, shape (..., M, N), or (..., tones, M, N) with `tones`
     """
     states = np.atleast_1d(check.finite("x", x))
     if states.ndim == 2 and states.shape[1] == 1:
         states = states.ravel()
-    gains, angles = split_state(states, len(axis_table(rx, tx)))
-    cosines, split = np.cos(angles), len(rx.shape)
-    arrivals = gains[..., None] * response_at(rx, cosines[..., :split])
-    return arrivals.swapaxes(-1, -2) @ response_at(tx, cosines[..., split:]).conj()
+    aperture = Aperture(rx, tx, tones)
+    if not states.shape[-1]:
+        states = np.zeros((*states.shape[:-1], 2 + aperture.axes))
+    gains, geometry = split_state(states, aperture.axes, tones is not None)
+    H = aperture.matrices(gains, aperture.places(geometry)[0])
+    return H[..., 0, :, :] if tones is None else H
 
 
 class BeamMeasurement:
-    """Pilots heard through beam pairs: y = wᴴHf + CN(0, N0).
+    """Pilots measured through beam pairs: y = wᴴHf + CN(0, N0).
 
     With ideal beams, h(x) = Σ α g(M, cos θ − cos θ̄) g(N, cos φ̄ − cos φ), at a cost that does not
     depend on M or N. With phase shifters or a codebook, h sums over the weights really applied.

@@ -1,5 +1,8 @@
 """How the state moves from step to step."""
 
+import warnings
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,6 +12,8 @@ from mmwfilter._linalg import lower_root
 from mmwfilter.kernels.draws import walk
 from mmwfilter.protocols import Process
 
+_SUSPECT_STEP = 0.1  # radians: no array follows such steps, and as degrees they are usual
+_LONGEST_DELAY = 0.01  # seconds: 3,000 km
 _SHORT = 2000  # steps that NumPy takes in less time than a kernel takes to load
 
 
@@ -97,7 +102,7 @@ class ChannelProcess(LinearProcess):
     α ← ρα + CN(0, (1 − ρ²)·power), θ ← θ + N(0, σθ²), φ ← φ + N(0, σφ²).
 
     The state is ``[Re α, Im α, AoA, AoD]``, each block with one entry per path. A planar end
-    has two angle blocks, one per axis.
+    has two angle blocks, one per axis. With `sigma_delay`, a last block holds delays in seconds.
 
     Parameters
     ----------
@@ -106,10 +111,13 @@ class ChannelProcess(LinearProcess):
         Correlation of a gain between steps, in [0, 1].
     sigma_aoa, sigma_aod : float
         Standard deviation of an angle's step, in radians. The default is 0.5°.
-    power : float
-        Mean of |α|² for one path.
+    power : float or array_like, shape (paths,)
+        Mean of |α|², for all paths or for each.
     rx_axes, tx_axes : {1, 2}
         Angles per path at that end: 1 for a `ULA`, 2 for a `UPA`.
+    sigma_delay : float, optional
+        Standard deviation of a delay's step in seconds, which may be 0. Give it for a
+        `HybridMeasurement` with tones.
     """
 
     def __init__(
@@ -119,23 +127,32 @@ class ChannelProcess(LinearProcess):
         sigma_aoa: float = np.pi / 360,
         sigma_aod: float = np.pi / 360,
         *,
-        power: float = 1.0,
+        power: ArrayLike = 1.0,
         rx_axes: int = 1,
         tx_axes: int = 1,
+        sigma_delay: float | None = None,
     ) -> None:
         self.paths = check.count("paths", paths, high=check.MAX_PATHS)
         self.rho = check.number("rho", rho, 0, 1)
         self.sigma_aoa = check.number("sigma_aoa", sigma_aoa, 0)
         self.sigma_aod = check.number("sigma_aod", sigma_aod, 0)
         check.angles("sigma_aoa and sigma_aod", [sigma_aoa, sigma_aod])
-        self.power = check.positive("power", power)
+        if (step := max(self.sigma_aoa, self.sigma_aod)) >= _SUSPECT_STEP:
+            warnings.warn(
+                f"sigma_aoa and sigma_aod are in radians, so {step:g} is {np.degrees(step):.0f}° "
+                "per step; for degrees, use np.radians",
+                stacklevel=2,
+            )
+        self.power: Any = _powers(power, self.paths)
+        if sigma_delay is not None:
+            sigma_delay = check.number("sigma_delay, in seconds,", sigma_delay, 0, 1e-4)
+        self.sigma_delay = sigma_delay
         self.rx_axes = check.count("rx_axes", rx_axes, high=2)
         self.tx_axes = check.count("tx_axes", tx_axes, high=2)
-        fading = self.power * (1 - self.rho**2) / 2
-        super().__init__(
-            np.diag(state_blocks(self, self.rho, 1.0, 1.0)),
-            state_blocks(self, fading, self.sigma_aoa**2, self.sigma_aod**2),
-        )
+        fading = np.multiply(self.power, (1 - self.rho**2) / 2)
+        steps = np.square([self.sigma_aoa, self.sigma_aod, self.sigma_delay or 0.0])
+        F = np.diag(state_blocks(self, self.rho, 1.0, 1.0, 1.0))
+        super().__init__(F, state_blocks(self, fading, *steps))
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in vars(self):  # F and Q would not follow
@@ -143,16 +160,23 @@ class ChannelProcess(LinearProcess):
         super().__setattr__(name, value)
 
     def __repr__(self) -> str:
-        fields = ", ".join(
-            f"{k}={v}" for k, v in vars(self).items() if k[0] != "_" and k != "dim_x"
-        )
-        return f"ChannelProcess({fields})"
+        given = {k: v for k, v in vars(self).items() if k[0] != "_" and v is not None}
+        return f"ChannelProcess({', '.join(f'{k}={v}' for k, v in given.items() if k != 'dim_x')})"
 
 
-def state_blocks(channel: ChannelProcess, gain: float, aoa: float, aod: float) -> Array:
+def _powers(power: ArrayLike, paths: int) -> float | tuple[float, ...]:
+    if np.ndim(power) == 0:
+        return check.positive("power", power)
+    return tuple(check.positive("power", one) for one in check.vector("power", power, paths))
+
+
+def state_blocks(
+    channel: ChannelProcess, gain: float | Array, aoa: float, aod: float, delay: float = 0.0
+) -> Array:
     """Return a vector in the state's layout, with one value for each kind of entry."""
-    blocks = [gain] * 2 + [aoa] * channel.rx_axes + [aod] * channel.tx_axes
-    return np.repeat(np.array(blocks, float), channel.paths)
+    others = [aoa] * channel.rx_axes + [aod] * channel.tx_axes
+    others += [delay] * (channel.sigma_delay is not None)
+    return np.append(np.resize(gain, 2 * channel.paths), np.repeat(others, channel.paths)) + 0.0
 
 
 def checked_states(process: Process, name: str, x: ArrayLike) -> Array:
@@ -161,24 +185,32 @@ def checked_states(process: Process, name: str, x: ArrayLike) -> Array:
     if states.ndim != 2 or states.shape[1] != process.dim_x:
         states = check.vector(name, states, process.dim_x)
     if isinstance(process, ChannelProcess):
-        check.angles(f"the angles in {name}", states[..., 2 * process.paths :])
+        last = (2 + process.rx_axes + process.tx_axes) * process.paths
+        check.angles(f"the angles in {name}", states[..., 2 * process.paths : last])
+        checked_delays(name, states[..., last:])
     return states
 
 
-def count_paths(dim_x: int, n_axes: int) -> int:
-    """Return the paths in a state of `dim_x` entries, for a link with `n_axes` array axes."""
+def checked_delays(name: str, delays: Array) -> None:
+    """Refuse delays that are plainly not in seconds."""
+    if delays.size and (top := np.abs(delays).max()) > _LONGEST_DELAY:
+        raise ValueError(f"the delays in {name} must be in seconds, but one is {top:g}")
+
+
+def count_paths(dim_x: int, n_axes: int, delays: bool = False) -> int:
+    """Return the paths in a state of `dim_x` entries. `n_axes` counts a path's angles and delay."""
     paths, spare = divmod(dim_x, 2 + n_axes)
     if spare or not paths:
         raise ValueError(
-            f"x must have {2 + n_axes} entries per path, [Re α, Im α, AoA, AoD], "
-            f"but its shape has {dim_x}"
+            f"x must have {2 + n_axes} entries per path, "
+            f"[Re α, Im α, AoA, AoD{', delay' * delays}], but its shape has {dim_x}"
         )
     return paths
 
 
-def split_state(x: Array, n_axes: int) -> tuple[Array, Array]:
+def split_state(x: Array, n_axes: int, delays: bool = False) -> tuple[Array, Array]:
     """Split states (..., dim_x) into complex gains (..., paths) and angles (..., paths, n_axes)."""
-    blocks = x.reshape(*x.shape[:-1], 2 + n_axes, count_paths(x.shape[-1], n_axes))
+    blocks = x.reshape(*x.shape[:-1], 2 + n_axes, count_paths(x.shape[-1], n_axes, delays))
     return blocks[..., 0, :] + 1j * blocks[..., 1, :], blocks[..., 2:, :].swapaxes(-1, -2)
 
 

@@ -9,6 +9,8 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array, Seed
 from mmwfilter._linalg import lower_root
 from mmwfilter.kernels.draws import add_noise
+from mmwfilter.models.gain_free import GainFreeMeasurement
+from mmwfilter.models.hybrid import HybridMeasurement
 from mmwfilter.models.measurement import BeamMeasurement, evaluate
 from mmwfilter.models.process import ChannelProcess, is_short_run
 from mmwfilter.protocols import Measurement, Process
@@ -21,7 +23,7 @@ class StateSpaceModel:
     Parameters
     ----------
     channel : ChannelProcess, LinearProcess, or any `protocols.Process`
-    measurement : BeamMeasurement, or any `protocols.Measurement`
+    measurement : BeamMeasurement, HybridMeasurement, or any `protocols.Measurement`
     """
 
     channel: Process
@@ -30,13 +32,20 @@ class StateSpaceModel:
     def __post_init__(self) -> None:
         if not isinstance(self.channel, Process):
             raise ValueError(f"channel must be a ChannelProcess, got {self.channel!r:.60}")
-        if isinstance(self.channel, ChannelProcess) and isinstance(
-            self.measurement, BeamMeasurement
-        ):
-            axes = len(self.measurement.rx.shape), len(self.measurement.tx.shape)
-            if (self.channel.rx_axes, self.channel.tx_axes) != axes:
+        channel, pilot = self.channel, self.measurement
+        if not isinstance(channel, ChannelProcess):
+            return
+        if isinstance(pilot, GainFreeMeasurement):
+            raise ValueError("a state without gains needs a LinearProcess, not a ChannelProcess")
+        if isinstance(pilot, BeamMeasurement | HybridMeasurement):
+            axes = len(pilot.rx.shape), len(pilot.tx.shape)
+            if (channel.rx_axes, channel.tx_axes) != axes:
                 raise ValueError(
                     "these arrays need ChannelProcess(rx_axes={}, tx_axes={})".format(*axes)
+                )
+            if (channel.sigma_delay is None) != (getattr(pilot, "tones", None) is None):
+                raise ValueError(
+                    "give both the measurement's tones and ChannelProcess(sigma_delay=), or neither"
                 )
 
     @property
@@ -69,7 +78,9 @@ class StateSpaceModel:
             zs = np.array([np.ravel(self.measurement.h(x)) for x in xs])
         else:
             zs = evaluate(self.measurement, xs.reshape(-1, self.dim_x), slopes=False)[0]
-        if not isinstance(self.measurement, BeamMeasurement):
+        if isinstance(self.measurement, HybridMeasurement):
+            zs += self.measurement.noise(len(zs), rng)
+        elif not isinstance(self.measurement, BeamMeasurement):
             zs = zs + rng.standard_normal(zs.shape) @ lower_root(self.measurement.R).T
         elif short:
             zs += rng.normal(0, np.sqrt(self.measurement.noise_var / 2), zs.shape)

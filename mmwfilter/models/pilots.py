@@ -19,12 +19,19 @@ Pilot: TypeAlias = ArrayLike | Sequence[complex | None] | None
 Item = TypeVar("Item")
 
 
-def as_pilot(z: Pilot, dim_z: int) -> tuple[Array, Array | None]:
-    """Return one step's z as a new flat real array, and which of its entries were missed."""
+def as_pilot(
+    z: Pilot, dim_z: int, table: tuple[int, int] | None = None
+) -> tuple[Array, Array | None]:
+    """Return one step's z as a new flat real array, and which of its entries were missed.
+
+    Complex pilots may come in the shape `table`.
+    """
     if check.is_plain(z, (dim_z,)) and largest(flat := z.copy()) < np.inf:
         return flat, None
     if isinstance(z, complex) and dim_z == 2 and cmath.isfinite(z):
         return np.array((z.real, z.imag)), None
+    if table and isinstance(z, list | tuple) and len(z) == table[0] and table[1] > 1:
+        z = [[None] * table[1] if row is None else row for row in z]  # type: ignore[assignment]
     given, missed = np.asarray(_masked_as_none(z)), None
     if given.dtype == object:
         missed = np.array([value is None for value in given.flat], bool)
@@ -32,8 +39,10 @@ def as_pilot(z: Pilot, dim_z: int) -> tuple[Array, Array | None]:
             return np.zeros(dim_z), np.ones(dim_z, bool)
         given = np.reshape([0 if value is None else value for value in given.flat], given.shape)
     flat = np.array(given, complex).ravel().view(float) if given.dtype.kind == "c" else given
-    if flat.size != dim_z or (given.ndim > 1 and given.size not in given.shape):
+    in_order = given.ndim < 2 or given.size in given.shape or given.shape == table
+    if flat.size != dim_z or not in_order:
         pairs = "" if dim_z % 2 else f" or {dim_z // 2} complex"
+        pairs += f", flat or in the shape (pairs, tones) = {table}" if table else ""
         got = f"{given.dtype} of shape {given.shape}"
         raise ValueError(f"z must be {dim_z} real values{pairs}, got {got}")
     try:

@@ -1,0 +1,65 @@
+"""Updates with a sparse R, whose time and memory are linear in dim_z."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from mmwfilter._checks import Array
+
+_RIDGE = 1e-10  # of each variance: two chains with equal weights make R singular
+
+
+def _solver(R: sparse.sparray) -> tuple[Callable[[Array], Array], Array]:
+    """The function M ↦ R⁻¹M, and the pivots of R. A missed value counts with a variance of 1."""
+    variances = R.diagonal()
+    if R.format == "dia" and not R.offsets.any():
+        pivots = variances + (variances == 0)
+        return lambda M: M / pivots[:, None], pivots
+    factors = splu((R + sparse.diags(_RIDGE * variances + (variances == 0))).tocsc())
+    return factors.solve, np.abs(factors.U.diagonal())
+
+
+class Innovation:
+    """The covariance S = ZCZᵀ + R, kept as its parts: Z (dim_z, n), C (n, n) and a sparse R.
+
+    For the EKF, Z is the Jacobian and C is P. For the UKF, Z holds the sigma points' deviations
+    and C their weights. A missed value has zeros in Z and R.
+    """
+
+    def __init__(self, Z: Array, C: Array, R: sparse.sparray) -> None:
+        self._Z, self._C, self._R = Z, C, R
+
+    @cached_property
+    def _weighted(self) -> Array:
+        """ZᵀR⁻¹."""
+        return _solver(self._R)[0](self._Z).T
+
+    @cached_property
+    def _core(self) -> Array:
+        """(I + CZᵀR⁻¹Z)⁻¹C, solved in standard deviations, since a delay's unit is so large."""
+        scale = np.sqrt(np.abs(self._C.diagonal()))
+        scale[scale == 0] = 1.0
+        units = scale[:, None] * scale
+        C, information = self._C / units, self._weighted @ self._Z * units
+        return np.linalg.solve(np.eye(len(C)) + C @ information, C) * units
+
+    def gain(self) -> Array:
+        """Return CZᵀS⁻¹ = (I + CZᵀR⁻¹Z)⁻¹CZᵀR⁻¹, shape (n, dim_z)."""
+        return self._core @ self._weighted
+
+    def distance(self, y: Array) -> float:
+        """Return yᵀS⁻¹y for a flat `y`."""
+        pull = self._weighted @ y
+        return float(y @ _solver(self._R)[0](y[:, None])[:, 0] - pull @ self._core @ pull)
+
+    def log_determinant(self) -> float:
+        """Return ln det S, over the values that were not missed."""
+        growth = np.eye(len(self._C)) + self._C @ self._weighted @ self._Z
+        return float(np.log(_solver(self._R)[1]).sum() + np.linalg.slogdet(growth)[1])
+
+    def toarray(self) -> Array:
+        """Return S, shape (dim_z, dim_z)."""
+        return self._Z @ self._C @ self._Z.T + self._R.toarray()
