@@ -10,7 +10,6 @@ import mmwfilter as mf
 from mmwfilter.filters.threads import count_jobs
 
 DATA = Path(os.environ.get("MMWFILTER_DATA", Path(__file__).parents[2] / "shared" / "data"))
-CITIES = Path(__file__).parents[1] / "results" / "cities"
 SIDES = "front", "back", "left", "right"
 STUDIED = [  # traces whose failures shaped the trackers
     "qd/l-room/qdOutput.json",
@@ -18,13 +17,6 @@ STUDIED = [  # traces whose failures shaped the trackers
     *(f"sionna/{name}.npz" for name in ("drive_los", "etoile", "cars")),
     *(f"vehicle/ds9_{side}.npz" for side in SIDES),
 ]
-
-
-def cities() -> list[mf.Trace]:
-    """Return the routes that cities.py traced, on which nothing was tuned."""
-    if not (files := sorted(CITIES.glob("*.npz"))):
-        raise SystemExit(f"No routes in {CITIES}; run benchmarks/cities.py first.")
-    return [mf.read_trace(file, phase="bare") for file in files]
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from common import DATA, STUDIED, cities, machine, paper_model, seconds, table
+from common import DATA, STUDIED, machine, paper_model, seconds, table
 
 import mmwfilter as mf
 
@@ -66,7 +66,7 @@ def score(name: str, trace: mf.Trace, axis: str, seed: int) -> list[float]:
 def scores() -> None:
     """Print each condition's means over the city routes, random scenes and the studied traces."""
     sets = (
-        list(product(cities(), "xy")) * RUNS,
+        list(product(mf.city_routes(), "xy")) * RUNS,
         [(mf.random_scene(seed), "x") for seed in range(18)],
         list(product([mf.read_trace(DATA / name) for name in STUDIED], "xy")),
     )

@@ -4,7 +4,7 @@ The data come from cities.py and ``MMWFILTER_DATA``.
 """
 
 import numpy as np
-from common import DATA, cities, table
+from common import DATA, table
 
 import mmwfilter as mf
 
@@ -32,7 +32,7 @@ def swept(array: mf.ULA | mf.UPA, cosines: np.ndarray, axes: int | slice) -> lis
     Each route comes five times, with other noise.
     """
     rng, words, passes = np.random.default_rng(0), array.response(np.arccos(cosines)), []
-    for trace in cities() * 5:
+    for trace in mf.city_routes() * 5:
         rays = array.response(np.arccos(trace.departure[::2, :, axes].clip(-1, 1)))
         powers = (abs(trace.gain[::2, :, None] * (rays @ words.conj().T)) ** 2).sum(axis=1)
         powers = powers[powers.any(axis=1)]

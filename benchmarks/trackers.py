@@ -12,10 +12,10 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from common import DATA, SIDES, cities, table
+from common import DATA, SIDES, table
 
 import mmwfilter as mf
-from mmwfilter.study.link_scores import link_scores
+from mmwfilter.study.link_scores import score_link
 from mmwfilter.tracking.baselines import BASELINES
 from mmwfilter.tracking.baselines.base import UnsuitableRadio
 
@@ -65,7 +65,7 @@ def tune(names: list[str]) -> None:
                 tracker = BASELINES[name](link.radio, link.noise_var, **settings)
             except UnsuitableRadio:
                 continue
-            rates.append(link_scores(link, *link.run(tracker))[-1])
+            rates.append(score_link(link, *link.run(tracker))["net_rate"])
         return float(np.mean(rates))
 
     for name in names or BASELINES:
@@ -123,6 +123,6 @@ if __name__ == "__main__":
             raise SystemExit(f"No traces in {DATA}; set MMWFILTER_DATA.")
         tune(sys.argv[2:])
     else:
-        held_out = [*both_ways(cities()), *(mf.random_scene(seed) for seed in range(20))]
+        held_out = [*both_ways(mf.city_routes()), *(mf.random_scene(seed) for seed in range(20))]
         for title, radio in RADIOS.items():
             report(title, held_out, radio)

@@ -40,7 +40,9 @@ from mmwfilter.plots.track import plot_track
 from mmwfilter.plots.trackers import plot_trackers
 from mmwfilter.recorded.estimate import estimate, summarise_estimate, write_estimates
 from mmwfilter.recorded.replay import replay, summarise_replay
-from mmwfilter.simulation.radio import Radio
+from mmwfilter.simulation.cities import city_routes
+from mmwfilter.simulation.episode import Episode
+from mmwfilter.simulation.radio import Connection, Radio
 from mmwfilter.simulation.random_scene import random_scene
 from mmwfilter.simulation.scenario import Scenario, simulate_log
 from mmwfilter.simulation.scene import street_scene
@@ -49,11 +51,13 @@ from mmwfilter.study.bound import cramer_rao_bound
 from mmwfilter.study.comparison import compare_trackers, summarise_trackers
 from mmwfilter.study.execute import dask_executor
 from mmwfilter.study.link import summarise_track, track
+from mmwfilter.study.link_scores import score_link
 from mmwfilter.study.montecarlo import monte_carlo, summarise, sweep
 from mmwfilter.study.paper import paper_studies
 from mmwfilter.study.tuning import tune_lms
 from mmwfilter.tracking.beam import BeamTracker
 from mmwfilter.tracking.codebook import CodebookTracker
+from mmwfilter.tracking.protocol import Tracker
 
 __all__ = [
     # The paper's core
@@ -85,6 +89,7 @@ __all__ = [
     "Trace",
     "street_scene",
     "random_scene",
+    "city_routes",
     "read_trace",
     "write_trace",
     "PilotLog",
@@ -107,6 +112,10 @@ __all__ = [
     "dask_executor",
     # Comparing trackers
     "Radio",
+    "Connection",
+    "Episode",
+    "Tracker",
+    "score_link",
     "compare_trackers",
     "summarise_trackers",
     "plot_trackers",

@@ -21,10 +21,11 @@ from mmwfilter.study.execute import dask_executor
 _COLUMNS = {  # title, scale and decimals
     "within_3db": ("Within\n3 dB (%)", 100, 1),
     "within_1db": ("Within\n1 dB (%)", 100, 1),
-    "pilots_per_slot": ("Pilots\na slot", 1, 1),
+    "pilots_per_slot": ("Pilots\nper slot", 1, 1),
     "outage": ("Outage\n(%)", 100, 1),
     "mean_recovery_slots": ("Slots to\nrecover", 1, 1),
     "net_rate": ("Net rate\n(bit/s/Hz)", 1, 2),
+    "net_rate_diff": ("Against\n{reference}", 1, 2),
 }
 
 
@@ -41,6 +42,9 @@ def compare_trackers(
     scenes: Annotated[
         int | None, Option(help=f"Random scenes; by default {comparison.SCENES}.")
     ] = None,
+    cities: Annotated[
+        bool, Option("--cities", help="The twelve built-in city routes, each facing two ways.")
+    ] = False,
     curves: Annotated[
         bool, Option(help="Turn each tracker's knob for the plot: five runs in place of one.")
     ] = True,
@@ -55,22 +59,24 @@ def compare_trackers(
     as_json: o.Json = False,
     out: o.Out = None,
 ) -> None:
-    """Compare beam trackers, ours and the published ones, on the same links."""
+    """Compare beam trackers, ours and the baselines, on the same links."""
     report = Report(as_json, out)
-    if not traces:
-        o.refuse_without_trace(link=link, carrier=carrier)
-        links = comparison.random_links(comparison.SCENES if scenes is None else scenes)
-    elif scenes is not None:
-        raise ValueError("give trace files or --scenes, not both")
-    else:
+    if sum((bool(traces), scenes is not None, cities)) > 1:
+        raise ValueError("give one of trace files, --scenes and --cities, and no other")
+    if traces:
         links = {str(path): o.open_trace(path, link, carrier) for path in traces}
+    else:
+        o.refuse_without_trace(link=link, carrier=carrier)
+        count = comparison.SCENES if scenes is None else scenes
+        links = comparison.city_links() if cities else comparison.random_links(count)
+    names = None if trackers is None else trackers.lower().replace(",", " ").split()
     with (
         dask_executor(scheduler) if scheduler else nullcontext() as pool,
         progress_bar("Links") as bar,
     ):
         bar(0, len(links))
         result = comparison.compare_trackers(
-            None if trackers is None else trackers.lower().replace(",", " ").split(),
+            names,
             links,
             radio,
             seed,
@@ -86,9 +92,10 @@ def compare_trackers(
     caption = "Each tracker at its default, on one link."
     if len(links) > 1:
         caption = f"Each tracker at its default, on {len(links)} links; ± is the 95% interval."
+    caption += "\nThe last column is the difference in net rate, link by link."
     caption += "".join(f"\n{name} is left out: {why}." for name, why in summary["left_out"].items())
     ranked = sorted(summary["trackers"].items(), key=lambda item: -item[1]["net_rate"])
-    header = ["Tracker", *(title for title, _, _ in _COLUMNS.values())]
+    header = ["Tracker", *(title.format(**summary) for title, _, _ in _COLUMNS.values())]
     report.table(caption, header, [[name, *_cells(row)] for name, row in ranked])
     report.plot("trackers.png", partial(plot_trackers, result))
     for name in ("trackers.nc", "trackers.csv"):

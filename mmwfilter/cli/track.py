@@ -15,7 +15,6 @@ from mmwfilter.plots.track import plot_track
 from mmwfilter.simulation.radio import Radio
 from mmwfilter.study import link as study
 from mmwfilter.study.link_scores import USABLE_DB
-from mmwfilter.tracking.parameters import PILOT_PRICE
 
 
 @o.with_trace_flags
@@ -26,10 +25,11 @@ def track(
         Path | None, Argument(help="Q-D, Sionna or rays; else a built-in street.")
     ] = None,
     pilot_price: Annotated[
-        float, Option(help="The tracker's knob: a higher price spends fewer pilots.")
-    ] = PILOT_PRICE,
+        float | None,
+        Option(help="A higher price spends fewer pilots; by default it follows --pilot-cost."),
+    ] = None,
     probes: Annotated[
-        int | None, Option(help="Pilots a slot while tracking; else adaptive.")
+        int | None, Option(help="Pilots per slot while tracking; else adaptive.")
     ] = None,
     wide_beams: Annotated[
         bool, Option("--wide-beams", help="Let probes use part of an array.")
@@ -78,7 +78,7 @@ def track(
         "Mean loss\n(dB)",
         "Within\n1 dB",
         "Within\n3 dB",
-        "Pilots\na slot",
+        "Pilots\nper slot",
         "Slots to recover\nmean / longest",
     )
     report.table(text, header, [_row(*item) for item in summary["methods"].items()])

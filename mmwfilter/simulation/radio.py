@@ -1,6 +1,7 @@
 """The radio between a trace and a tracker."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 
@@ -8,22 +9,19 @@ import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array, Seed
-from mmwfilter.models.arrays import ULA, AntennaArray, Axis, realised, response_at
-from mmwfilter.models.conventions import axis_angles
+from mmwfilter.models.arrays import ULA, AntennaArray, Axis
 from mmwfilter.models.trace import Trace
-from mmwfilter.simulation.element import element_gain
+from mmwfilter.simulation.episode import Episode
+from mmwfilter.simulation.propagation import Propagation
 from mmwfilter.tracking.probing import Link
-from mmwfilter.tracking.protocol import BeamPairs, Tracker
+from mmwfilter.tracking.protocol import PILOT_COST, BeamPairs, Tracker
 
-_TONES = 8  # across the band
-_STARTS = 6  # the ideal pair is sought from so many of the strongest paths,
-_STRIDES = np.geomspace(0.35, 0.02, 10)  # in steps of these many beam widths
-_BLOCK = 20_000  # entries of the paths' response vectors that this search holds at once
+_USUAL_PHASE_ERROR = 0.8  # radians: beyond this, each array loses half of its gain
 
 
 @dataclass(frozen=True, eq=False)
 class Radio:
-    """What a tracker hears of a trace, and what it may ask for. A slot is one step of the trace.
+    """What a tracker measures of a trace, and what it may ask for. A slot is one step of the trace.
 
     Parameters
     ----------
@@ -68,17 +66,24 @@ class Radio:
     tx_facing: Axis | None = None
     delay: int = 0
     max_probes: int | None = None
-    pilot_cost: float = 1 / 256
+    pilot_cost: float = PILOT_COST
 
     def __post_init__(self) -> None:
         Link(self.rx, self.tx)
         check.choice("feedback", self.feedback, ("complex", "power"))
-        check.angles("phase_error", self.phase_error)
         limits = {"snr_db": (-100, 200), "report_step_db": (0, 20), "gain_error_db": (0, 20)}
         limits |= {"pilot_cost": (0, 1)}
         plain = vars(self)  # Python's own types, which JSON takes
         for name in (*limits, "bandwidth", "phase_error"):
             plain[name] = check.number(name, plain[name], *limits.get(name, (0, math.inf)))
+        if self.phase_error > _USUAL_PHASE_ERROR:
+            check.angles("phase_error", self.phase_error)
+            warnings.warn(
+                f"a phase_error of {self.phase_error:g} radians is "
+                f"{math.degrees(self.phase_error):.0f} degrees, which takes half of each array's "
+                "gain or more; if you meant degrees, use np.radians",
+                stacklevel=3,
+            )
         plain["random_phase"] = bool(self.random_phase)
         plain["delay"] = check.count("delay", self.delay, 0)
         if self.max_probes is not None:
@@ -102,18 +107,20 @@ class Radio:
         Returns
         -------
         Connection
-            It has ``noise_var``, the ideal pair's ``ideal_snr`` (slots,), and ``run(tracker)``,
-            which returns the data beam's SNR and the pilots sent, each (slots,). SNRs are linear.
         """
         return Connection(self, trace, seed)
 
 
 class Connection:
-    """A `Radio` on one trace. Every run meets the same elements and the same stream of noise.
+    """A `Radio` on one trace, as `Radio.connect` makes it.
+
+    Every run meets the same elements and the same stream of noise.
 
     Attributes
     ----------
+    radio : Radio
     noise_var : float
+        The noise power in one pilot.
     ideal_snr : ndarray, shape (slots,)
         Of the best pair of steered beams, on arrays without errors or rounding; linear.
     ideal_u : ndarray, shape (slots, A)
@@ -126,18 +133,7 @@ class Connection:
     def __init__(self, radio: Radio, trace: Trace, seed: Seed) -> None:
         if not isinstance(trace, Trace):
             raise ValueError(f"expected a Trace, such as read_trace returns, got {trace!r:.60}")
-        self.radio, self._link, self._delay = radio, Link(radio.rx, radio.tx), trace.delay
-        ends = (
-            axis_angles(radio.rx, trace.arrival, "rx"),
-            axis_angles(radio.tx, trace.departure, "tx"),
-        )
-        self.path_u, self._gain = np.cos(np.concatenate(ends, axis=-1)), trace.gain
-        for rays, facing in ((trace.arrival, radio.rx_facing), (trace.departure, radio.tx_facing)):
-            if facing is not None:
-                self._gain = self._gain * element_gain(rays, np.array(facing))
-        tones = _TONES if radio.bandwidth else 1
-        self._tones = (np.arange(tones) - (tones - 1) / 2) * radio.bandwidth / tones
-
+        self.radio, self._propagation = radio, Propagation(radio, trace)
         rng = check.generator(seed)
         self._noise_seed, self._errors = int(rng.integers(2**63)), []
         for array in (radio.rx, radio.tx):
@@ -145,41 +141,30 @@ class Connection:
             error = 10 ** (gain * radio.gain_error_db / 20) * np.exp(1j * phase * radio.phase_error)
             self._errors.append(error / np.sqrt(np.mean(abs(error) ** 2)))
 
-        size = max(1, _BLOCK // (trace.gain.shape[1] * (radio.rx.size + radio.tx.size)))
-        blocks = [self._climb(slice(k, k + size)) for k in range(0, len(trace), size)]
-        ideal, self.ideal_u = map(np.concatenate, zip(*blocks, strict=True))
-        self.ideal_u[:, self._link.width == 0] = 0
+        ideal, self.ideal_u = self._propagation.ideal()
         if not ideal.any():
             raise ValueError("this link has no path in any step")
         self.noise_var = float(np.median(ideal[ideal > 0]) / 10 ** (radio.snr_db / 10))
         self.ideal_snr = ideal / self.noise_var
-        self.path_snr = abs(self._gain) ** 2 / self.noise_var
+        self.path_u = self._propagation.u
+        self.path_snr = abs(self._propagation.gain) ** 2 / self.noise_var
 
-    def _responses(self, u: Array) -> tuple[Array, Array]:
-        link = self._link
-        return response_at(link.rx, u[..., link.ends[0]]), response_at(
-            link.tx, u[..., link.ends[1]]
-        )
+    def start(self, seed: Seed = None, name: str = "tracker") -> Episode:
+        """Begin a pass over the link that the caller steps, slot by slot.
 
-    def _paths(self, slots: int | slice) -> tuple[Array, Array, Array]:
-        """The responses (..., M, paths) and (..., N, paths), and the gains (..., paths, tones)."""
-        (rx, tx), gain = self._responses(self.path_u[slots]), self._gain[slots][..., None]
-        if self.radio.bandwidth:
-            gain = gain * np.exp(-2j * np.pi * self._delay[slots][..., None] * self._tones)
-        return rx.swapaxes(-1, -2), tx.conj().swapaxes(-1, -2), gain
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator, optional
+            For other noise than that which `run` meets.
+        name : str
+            What errors call the method that chooses the beams.
 
-    def _climb(self, slots: slice) -> tuple[Array, Array]:
-        """The most power that steered beams get in each of `slots`, and their cosines."""
-        link, (rx, tx, gain) = self._link, self._paths(slots)
-        rows = np.arange(len(gain))[:, None]
-        points = self.path_u[slots][rows, np.argsort(-abs(gain[..., 0]))[:, :_STARTS]]
-        moves = np.vstack([0 * link.width, link.pairs(1.0)])
-        for stride in _STRIDES:
-            tried = link.visible(points[:, :, None] + stride * moves)
-            w, f = self._responses(tried.reshape(len(gain), -1, len(link.width)))
-            powers = _power((w.conj() @ rx) * (f @ tx) @ gain).reshape(tried.shape[:3])
-            points = tried[rows, np.arange(points.shape[1]), powers.argmax(axis=2)]
-        return powers.max(axis=(1, 2)), points[rows[:, 0], powers.max(axis=2).argmax(axis=1)]
+        Returns
+        -------
+        Episode
+        """
+        rng = check.generator(self._noise_seed if seed is None else seed)
+        return Episode(self.radio, self._propagation, self._errors, self.noise_var, rng, name)
 
     def run(
         self,
@@ -191,7 +176,7 @@ class Connection:
 
         Parameters
         ----------
-        tracker : object
+        tracker : Tracker
             With ``predict()``, ``probe_beams()``, ``update(y)`` and ``data_beam``.
         name : str
             What errors call it.
@@ -206,68 +191,15 @@ class Connection:
         for call in ("predict", "probe_beams", "update"):
             if not callable(getattr(tracker, call, None)):
                 raise ValueError(f"{name!r} must have the method {call}; got {tracker!r:.60}")
-        radio, rng, slots = self.radio, np.random.default_rng(self._noise_seed), len(self._gain)
-        snr, pilots = np.zeros(slots), np.zeros(slots, np.int32)
-        for slot in range(slots):
-            rx, tx, gain = self._paths(slot)
+        episode = self.start(name=name)
+        while not episode.done:
             tracker.predict()
             probes = tracker.probe_beams()
-            w, f = self._applied(probes, 2, f"the probes of {name!r} in slot {slot}")
-            pilots[slot] = len(w)
-            if radio.max_probes is not None and len(w) > radio.max_probes:
-                raise ValueError(
-                    f"{name!r} asked for {len(w)} probes in slot {slot}, "
-                    f"but the radio has max_probes = {radio.max_probes}"
-                )
-            sounded = self._gain[slot, :, None] if radio.feedback == "complex" else gain
-            tracker.update(self._report((w @ rx) * (f @ tx) @ sounded, rng))
-            w, f = self._applied(tracker.data_beam, 1, f"the data beam of {name!r} in slot {slot}")
-            if (due := slot + radio.delay) < slots:
-                rx, tx, gain = self._paths(due) if radio.delay else (rx, tx, gain)
-                snr[due] = _power((w @ rx) * (f @ tx) @ gain) / self.noise_var
+            tracker.update(episode.probe(probes))
+            episode.transmit(tracker.data_beam)
             if watch:
-                watch(slot, probes)
-        return snr, pilots
-
-    def _applied(self, beams: BeamPairs, ndim: int, whose: str) -> tuple[Array, Array]:
-        """What the elements really multiply by, for a tracker's weights: w conjugated, and f."""
-        rx, tx = self.radio.rx, self.radio.tx
-        try:
-            w, f = np.asarray(beams.w, complex), np.asarray(beams.f, complex)
-        except (AttributeError, TypeError, ValueError):
-            raise ValueError(f"{whose} must have the arrays w and f; got {beams!r:.60}") from None
-        if ndim == 2 and not w.size + f.size:
-            return w.reshape(0, rx.size), f.reshape(0, tx.size)
-        pilots = w.shape[: ndim - 1]
-        if w.ndim != ndim or (w.shape, f.shape) != ((*pilots, rx.size), (*pilots, tx.size)):
-            wanted = "(pilots, {})" if ndim == 2 else "({},)"
-            raise ValueError(
-                f"{whose} must have w of shape {wanted.format(rx.size)} and f of shape "
-                f"{wanted.format(tx.size)}; got {w.shape} and {f.shape}"
-            )
-        for end, weights in (("w", w), ("f", f)):
-            for square in (abs(weights) ** 2).sum(axis=-1).ravel().tolist():
-                if not abs(square - 1) < 1e-4:  # so that NaN fails too
-                    raise ValueError(
-                        f"{whose} must be of unit norm, but {end} has a norm of {square**0.5:.5g}"
-                    )
-        return realised(rx, w).conj() * self._errors[0], realised(tx, f) * self._errors[1]
-
-    def _report(self, pilots: Array, rng: np.random.Generator) -> Array:
-        """What a tracker is told of the noise-free `pilots` (pilots, tones)."""
-        if self.radio.random_phase:
-            pilots = pilots * np.exp(2j * np.pi * rng.random((len(pilots), 1)))
-        noise = rng.normal(0, math.sqrt(self.noise_var / 2), (len(pilots), 2 * pilots.shape[1]))
-        heard = pilots + noise.view(complex)
-        if self.radio.feedback == "complex":
-            return heard[:, 0]
-        step = self.radio.report_step_db / 10
-        return 10 ** (step * np.rint(np.log10(_power(heard)) / step)) if step else _power(heard)
-
-
-def _power(pilots: Array) -> Array:
-    """The mean power over the tones, which are the last axis."""
-    return (abs(pilots) ** 2).sum(axis=-1) / pilots.shape[-1]
+                watch(episode.slot - 1, probes)
+        return episode.snr, episode.pilots
 
 
 def described(radio: Radio) -> dict[str, object]:

@@ -1,6 +1,5 @@
 """Beam trackers side by side, on the same channels and the same noise."""
 
-import hashlib
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -15,15 +14,17 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter._version import __version__
 from mmwfilter.filters.threads import count_jobs
-from mmwfilter.io.checkpoint import Checkpoint
+from mmwfilter.io.checkpoint import Checkpoint, read_manifest
+from mmwfilter.io.fingerprint import Fingerprint, digest, sketch, trace_fingerprint
 from mmwfilter.io.results import FORMAT_VERSION
 from mmwfilter.models.trace import Trace
+from mmwfilter.simulation.cities import ROUTES, city_routes
 from mmwfilter.simulation.radio import Radio, described
 from mmwfilter.simulation.random_scene import random_scene
 from mmwfilter.simulation.scene import street_scene
-from mmwfilter.study.entrants import Entrant, Trackers, line_up
+from mmwfilter.study.entrants import BUILT_IN, Entrant, Trackers, line_up
 from mmwfilter.study.execute import Chunk, in_order
-from mmwfilter.study.link_scores import SCORES, counted_slots, link_scores
+from mmwfilter.study.link_scores import SCORES, counted_slots, score_link
 from mmwfilter.study.processes import processes, stop_if_abandoned
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ EFFORTS = (1 / 8, 1 / 3, 1.0, 3.0, 8.0)
 SCENES = 20
 
 _DIMENSIONS = "tracker", "effort", "link"
+_FORMAT_1_TRACKERS = list(BUILT_IN)[:8]  # those that such a checkpoint ran by default
 
 
 def compare_trackers(
@@ -71,7 +73,9 @@ def compare_trackers(
         Runs the links in place of those processes; see `dask_executor`.
     checkpoint : path, optional
         A folder for finished links. The same call resumes from it, and any other is refused. A
-        tracker is recognised by what it makes of one fixed link, so it must be seeded if it draws.
+        factory is recognised by what it makes of one fixed link, to within rounding, so it must be
+        seeded if it draws. A built-in tracker is recognised by name; if it has changed, a warning
+        says so.
     progress : callable, optional
         Called with the links done and the total.
 
@@ -90,11 +94,13 @@ def compare_trackers(
     seed = int(seed.integers(2**63)) if isinstance(seed, np.random.Generator) else seed
     seed, workers = check.count("seed", seed, 0), count_jobs(jobs)
     knob = sorted({1.0, *(check.number("an effort", e, 1e-3, 1e3) for e in np.ravel(efforts))})
+    if trackers is None and checkpoint and read_manifest(checkpoint).get("format_version") == 1:
+        trackers = _FORMAT_1_TRACKERS
     (entrants, left_out), links = line_up(trackers, radio), _labelled(traces)
     store = None
     if checkpoint is not None:
         defining = {"seed": seed, "efforts": knob, "version": __version__} | described(radio)
-        store = Checkpoint(checkpoint, defining | _identities(entrants, links.values(), radio))
+        store = Checkpoint(checkpoint, defining | _identities(entrants, [*links.values()], radio))
 
     tasks = (
         partial(_run_link, entrants, knob, radio, *link, np.random.SeedSequence([seed, index]))
@@ -126,6 +132,12 @@ def compare_trackers(
 def random_links(count: int = SCENES) -> dict[str, Trace]:
     """Return the first random scenes by label. Seeds of 1000 and up are kept for tuning."""
     return {f"scene {n}": random_scene(n) for n in range(check.count("scenes", count, high=1000))}
+
+
+def city_links() -> dict[str, Trace]:
+    """Return two links of each city route by label: as traced, and with both ends turned by 90°."""
+    routes, yaw = dict(zip(ROUTES, city_routes(), strict=True)), [np.pi / 2, 0, 0]
+    return routes | {f"{name}, turned": trace.turned(yaw, yaw) for name, trace in routes.items()}
 
 
 def _labelled(traces: Trace | Iterable[Trace] | Mapping[str, Trace] | None) -> dict[str, Trace]:
@@ -161,24 +173,22 @@ def _run_link(
     for row, entrant in zip(scores, entrants, strict=True):
         stop_if_abandoned()
         settings = efforts if entrant.has_knob else [1.0]
-        row[:] = [link_scores(connection, *entrant.run(connection, e)) for e in settings]
+        row[:] = [[*score_link(connection, *entrant.run(connection, e)).values()] for e in settings]
     return {"scores": scores}
 
 
-def _identities(entrants: list[Entrant], traces: Iterable[Trace], radio: Radio) -> dict[str, str]:
+def _identities(entrants: list[Entrant], traces: list[Trace], radio: Radio) -> dict[str, object]:
     """What a checkpoint knows: the traces, and what each tracker makes of one fixed link."""
-
-    def digest(arrays: Iterable[Array]) -> str:
-        total = hashlib.sha256()
-        for array in arrays:
-            total.update(array.tobytes())
-        return total.hexdigest()[:12]
-
-    rays = (part for t in traces for part in (t.gain, t.delay, t.arrival, t.departure))
-    known, street = {"traces": digest(rays)}, radio.connect(street_scene(200))
+    known: dict[str, object] = {"traces": trace_fingerprint(traces)}
+    street = radio.connect(street_scene(200))
     for place, entrant in enumerate(entrants, 1):
-        found = digest(part.astype(np.float32) for part in entrant.run(street, 1.0))
-        known[f"tracker {place}"] = f"{entrant.label} ({found})"
+        run, label, name = entrant.run(street, 1.0), entrant.label, entrant.built_in
+        known[f"tracker {place}"] = Fingerprint(
+            label if name in (None, label) else f"{label} ({name})",
+            sketch(run),
+            exact=f"{label} ({digest(part.astype(np.float32) for part in run)})",
+            built_in=name is not None,
+        )
     return known
 
 
@@ -191,7 +201,9 @@ def with_all_dimensions(result: "Dataset") -> "Dataset":
     return result.expand_dims(dropped).transpose(*_DIMENSIONS, ...)
 
 
-def summarise_trackers(result: "Dataset", effort: float = 1.0) -> dict[str, Any]:
+def summarise_trackers(
+    result: "Dataset", effort: float = 1.0, reference: str | None = None
+) -> dict[str, Any]:
     """Return the means over the links as plain data, as ``compare-trackers --json`` does.
 
     Parameters
@@ -200,34 +212,45 @@ def summarise_trackers(result: "Dataset", effort: float = 1.0) -> dict[str, Any]
         From `compare_trackers`, whole or as ``.sel`` leaves it.
     effort : float
         One of its efforts.
+    reference : str, optional
+        The tracker that differences are taken from; by default the first.
 
     Returns
     -------
     dict
-        ``"trackers"`` has each tracker's scores, such as ``"net_rate"``, each with the half-width
-        of its 95% interval over the links, such as ``"net_rate_ci"``; that is None for one link.
-        ``"left_out"`` has the reason for each tracker that could not run.
+        ``"trackers"`` has each tracker's scores, such as ``"net_rate"``, and the mean of their
+        differences from the reference's, link by link, such as ``"net_rate_diff"``. Each comes
+        with the half-width of its 95% interval over the links, as ``"net_rate_ci"`` and
+        ``"net_rate_diff_ci"``; that is None for one link. ``"left_out"`` has the reason for each
+        tracker that could not run.
     """
-    from scipy.special import stdtrit
-
     result = with_all_dimensions(result)
     if effort not in (efforts := result["effort"].values.tolist()):
         raise ValueError(f"this result has the efforts {efforts}, and not {effort}")
-    links, labels = result.sizes["link"], result["tracker"].values.tolist()
+    labels = result["tracker"].values.tolist()
+    reference = labels[0] if reference is None else check.choice("reference", reference, labels)
     trackers: dict[str, dict[str, float | None]] = {label: {} for label in labels}
     for key in SCORES:
-        for row, values in zip(
-            trackers.values(), result[key].sel(effort=effort).values, strict=True
+        scores = result[key].sel(effort=effort).values
+        for name, table in (
+            (key, scores),
+            (f"{key}_diff", scores - scores[labels.index(reference)]),
         ):
-            row[key], row[f"{key}_ci"] = float(values.mean()), None
-            if links > 1:
-                row[f"{key}_ci"] = float(
-                    stdtrit(links - 1, 0.975) * values.std(ddof=1) / links**0.5
-                )
+            for row, values in zip(trackers.values(), table, strict=True):
+                row[name], row[f"{name}_ci"] = float(values.mean()), _interval(values)
     return {
         "trackers": trackers,
+        "reference": reference,
         "left_out": json.loads(result.left_out),
-        "links": links,
+        "links": result.sizes["link"],
         "seed": int(result.seed),
         "radio": json.loads(result.parameters),
     }
+
+
+def _interval(values: Array) -> float | None:
+    """Half the width of the mean's 95% interval, from Student's t."""
+    from scipy.special import stdtrit
+
+    n = len(values)
+    return float(stdtrit(n - 1, 0.975) * values.std(ddof=1) / n**0.5) if n > 1 else None

@@ -8,10 +8,9 @@ from typing import TypeAlias
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.simulation.radio import Connection, Radio
-from mmwfilter.study.link import beam_tracker
+from mmwfilter.study.link import beam_tracker, pilot_price
 from mmwfilter.tracking.baselines import BASELINES
 from mmwfilter.tracking.baselines.base import UnsuitableRadio
-from mmwfilter.tracking.parameters import PILOT_PRICE
 from mmwfilter.tracking.protocol import Tracker
 
 Factory: TypeAlias = Callable[..., Tracker]
@@ -22,7 +21,7 @@ def _ours(radio: Radio, noise_var: float, effort: float = 1.0) -> Tracker:
     """`BeamTracker`. Power reports have no known scale, so with them it learns the noise."""
     wide = radio.rx.codebook is None and radio.tx.codebook is None
     known = noise_var if radio.feedback == "complex" else None
-    return beam_tracker(radio, known, wide_beams=wide, pilot_price=PILOT_PRICE / effort)
+    return beam_tracker(radio, known, wide_beams=wide, pilot_price=pilot_price(radio) / effort)
 
 
 BUILT_IN: dict[str, Factory] = {"mmwfilter": _ours, **BASELINES}
@@ -50,6 +49,7 @@ class Entrant:
 
     def __init__(self, label: str, factory: Factory) -> None:
         self.label, self.factory = label, factory
+        self.built_in = next((name for name, ours in BUILT_IN.items() if ours is factory), None)
         self.has_knob = _has_knob(label, factory)
 
     def run(self, connection: Connection, effort: float) -> tuple[Array, Array]:
@@ -63,7 +63,7 @@ class Entrant:
             raise
 
     def __reduce__(self) -> tuple[Callable[..., "Entrant"], tuple[object, ...]]:
-        if self.factory in BUILT_IN.values():
+        if self.built_in:
             return Entrant, (self.label, self.factory)
         import cloudpickle
 

@@ -21,8 +21,9 @@ from mmwfilter.tracking.baselines.base import UnsuitableRadio
 from mmwfilter.tracking.baselines.lms import FixedBeamLMS
 from mmwfilter.tracking.baselines.sweep import PeriodicSweep
 from mmwfilter.tracking.beam import BeamTracker
+from mmwfilter.tracking.parameters import PILOT_PRICE
 from mmwfilter.tracking.probing import Link
-from mmwfilter.tracking.protocol import BeamPairs, Tracker
+from mmwfilter.tracking.protocol import BeamPairs, Tracker, relative_cost
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -30,6 +31,12 @@ if TYPE_CHECKING:
 RECORDED = ("belief_db", "probed", "data_angle", "path_angle", "path_snr_db")
 
 _FLOOR_DB = -100.0  # SNRs stop here, so that a slot with no path has a number too
+_OURS = {"scheme": "tracker"}  # marks a variable that a table leaves blank for the other schemes
+
+
+def pilot_price(radio: Radio) -> float:
+    """Return the price that suits the radio's ``pilot_cost``: the tuned one, in proportion."""
+    return PILOT_PRICE * relative_cost(radio)
 
 
 def beam_tracker(radio: Radio, noise_var: float | None, **options: Any) -> BeamTracker:
@@ -76,7 +83,7 @@ def track(
         Keep what `animate_track` needs, which takes 20 kB a slot.
     **options
         For the `Radio`, such as ``feedback``, ``delay`` and ``max_probes``, and for `BeamTracker`,
-        such as ``pilot_price`` and ``filter``.
+        such as ``filter`` and ``pilot_price``, which by default follows the radio's ``pilot_cost``.
 
     Returns
     -------
@@ -97,6 +104,8 @@ def track(
         raise ValueError("give a radio, or its arrays and settings, and not both")
     connection = radio.connect(street_scene() if trace is None else trace, seed)
     noise_var, slots = connection.noise_var, len(connection.ideal_snr)
+    if options.get("pilot_price") is None:
+        options["pilot_price"] = pilot_price(radio)
     tracker = beam_tracker(radio, noise_var if known_noise else None, **options)
     angle, status = np.empty_like(connection.ideal_u), []
     film = Film(connection) if record else None
@@ -130,8 +139,8 @@ def track(
             "snr_db": (("scheme", "slot"), _decibels(snr)),
             "pilots": (("scheme", "slot"), pilots),
             "ideal_snr_db": ("slot", _decibels(connection.ideal_snr)),
-            "state": ("slot", status),
-            "angle": (("slot", "axis"), angle, {"units": "rad"}),
+            "state": ("slot", status, _OURS),
+            "angle": (("slot", "axis"), angle, {"units": "rad"} | _OURS),
             "ideal_angle": (("slot", "axis"), np.arccos(connection.ideal_u), {"units": "rad"}),
         },
         {"scheme": list(runs), "slot": np.arange(slots), "axis": axes},

@@ -1,7 +1,9 @@
 """How well a tracker held one link."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.simulation.radio import Connection
 
@@ -41,15 +43,32 @@ def counted_slots(connection: Connection) -> Array:
     return counted
 
 
-def link_scores(connection: Connection, snr: Array, pilots: Array) -> list[float]:
-    """Return the `SCORES` of a run. Pilots that overflow their slot are paid for in others."""
+def score_link(connection: Connection, snr: ArrayLike, pilots: ArrayLike) -> dict[str, float]:
+    """Return the scores that `compare_trackers` gives one pass over a link.
+
+    Parameters
+    ----------
+    connection : Connection
+    snr, pilots : array_like, shape (slots,)
+        As `Connection.run` returns them, or as a finished `Episode` holds them.
+
+    Returns
+    -------
+    dict
+        The shares ``within_3db``, ``within_1db`` and ``outage``; ``pilots_per_slot``;
+        ``mean_recovery_slots``; and ``net_rate`` in bit/s/Hz. Pilots that overflow their slot are
+        paid for in others.
+    """
     counted, ideal = counted_slots(connection), connection.ideal_snr
+    snr, spent = check.finite("snr", snr, ideal.shape), check.finite("pilots", pilots, ideal.shape)
+    check.number("the lowest linear SNR", snr.min(), 0)
     recoveries = run_lengths(counted & (snr < ideal * 10**-0.3))
-    for_data = max(0.0, 1 - connection.radio.pilot_cost * pilots.mean())
-    return [
+    for_data = max(0.0, 1 - connection.radio.pilot_cost * spent.mean())
+    scores = (
         *((snr >= ideal * 10 ** (-loss / 10))[counted].mean() for loss in (3, 1)),
-        pilots.mean(),
+        spent.mean(),
         (snr < _usable_snr(connection) / 10)[counted].mean(),
         recoveries.mean() if len(recoveries) else 0.0,
         for_data * np.log2(1 + snr[_first_slot(connection) :]).mean(),
-    ]
+    )
+    return dict(zip(SCORES, map(float, scores), strict=True))

@@ -5,6 +5,8 @@ from typing import Protocol
 from mmwfilter._checks import Array
 from mmwfilter.models.arrays import AntennaArray
 
+PILOT_COST = 1 / 256  # a pilot's share of a slot, at which all trackers are tuned
+
 
 class BeamPairs(Protocol):
     """Unit-norm weights, so that a pilot is ``w.conj() @ H @ f``."""
@@ -57,3 +59,12 @@ class Hardware(Protocol):
     @property
     def max_probes(self) -> int | None:
         """The most pilots in one slot."""
+
+    @property
+    def pilot_cost(self) -> float:
+        """The share of a slot that one pilot takes from data."""
+
+
+def relative_cost(radio: Hardware) -> float:
+    """Return a pilot's cost over `PILOT_COST`. Free pilots count as cheap, so that spending ends."""
+    return max(radio.pilot_cost / PILOT_COST, 1 / 64)

@@ -1,3 +1,4 @@
+import pickle
 from types import SimpleNamespace
 
 import numpy as np
@@ -166,3 +167,39 @@ def test_a_tracker_that_cheats_is_named(trace, tracker):
 def test_a_bad_setting_is_named(name, value):
     with pytest.raises(ValueError, match=name):
         mf.Radio(**{name: value})
+
+
+@pytest.mark.parametrize("delay", [0, 2])
+def test_stepping_from_outside_is_the_run(trace, tracker, delay):
+    link = mf.Radio(RX, TX, feedback="power", bandwidth=1e8, delay=delay).connect(trace)
+    snr, pilots = link.run(tracker)
+    episode = link.start()
+    for slot, powers in enumerate(tracker.heard):
+        assert (episode.slot, episode.done) == (slot, False)
+        assert_array_equal(episode.probe(tracker.probes), powers)
+        episode = pickle.loads(pickle.dumps(episode))
+        assert episode.transmit(tracker.data_beam) == snr[slot]
+    assert episode.done and episode.pilots.tolist() == pilots.tolist()
+    assert (link.start(seed=1).probe(tracker.probes) != tracker.heard[0]).any()
+    with pytest.raises(RuntimeError, match="all 6 slots"):
+        episode.transmit(tracker.data_beam)
+
+
+def test_a_refused_step_changes_nothing(trace, tracker):
+    link = mf.Radio(RX, TX, max_probes=4).connect(trace)
+    few, episode = SimpleNamespace(w=tracker.probes.w[:2], f=tracker.probes.f[:2]), link.start()
+    with pytest.raises(ValueError, match="asked for 5 probes"):
+        episode.probe(tracker.probes)
+    with pytest.raises(ValueError, match="data beam .* must have w of shape"):
+        episode.transmit(few)
+    assert_array_equal(episode.probe(few), link.start().probe(few))
+    with pytest.raises(RuntimeError, match="slot 0 has had its pilots"):
+        episode.probe(few)
+    episode.transmit(tracker.data_beam)
+    episode.transmit(tracker.data_beam)
+    assert episode.pilots[:2].tolist() == [2, 0]
+
+
+def test_a_phase_error_that_looks_like_degrees_is_named():
+    with pytest.warns(UserWarning, match="286 degrees.*np.radians"):
+        mf.Radio(phase_error=5)

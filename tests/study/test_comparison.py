@@ -1,5 +1,7 @@
 import csv
+import shutil
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from types import SimpleNamespace
@@ -11,9 +13,10 @@ from scipy import stats
 from xarray.testing import assert_identical
 
 import mmwfilter as mf
+from mmwfilter.study.entrants import BUILT_IN
 
 RADIO = mf.Radio(mf.ULA(8), mf.ULA(4), phase_error=0.1)
-BUILT_IN = "mmwfilter sweep hierarchical neighbour lms va-ekf auxiliary-pair posterior-matching"
+RELEASED = "mmwfilter sweep hierarchical neighbour lms va-ekf auxiliary-pair posterior-matching"
 
 
 def pointing(angles, pilots=1):
@@ -59,6 +62,7 @@ def test_the_scores_of_a_scripted_tracker(rays):
     row = mf.summarise_trackers(found)["trackers"]["mine"]
     wanted = {"within_3db": 6 / 9, "within_1db": 5 / 9, "pilots_per_slot": 3, "outage": 1 / 9}
     wanted |= {"mean_recovery_slots": 1.5, "net_rate": 0.7 * np.log2(1 + 100 * shares[20:]).mean()}
+    wanted |= {f"{key}_diff": 0 for key in wanted}
     assert row == pytest.approx(wanted | {f"{key}_ci": None for key in wanted})
 
 
@@ -69,6 +73,31 @@ def test_intervals_are_students_over_the_links(result):
     assert ends == pytest.approx(stats.ttest_1samp(rates, 0).confidence_interval())
     with pytest.raises(ValueError, match=r"efforts \[0.25, 1.0\], and not 2"):
         mf.summarise_trackers(result, 2)
+
+
+@pytest.mark.parametrize(("reference", "label"), [(None, "=ours"), ("_$x^$", "_$x^$")])
+def test_differences_are_those_of_a_paired_t_test(result, reference, label):
+    rates = result.net_rate.sel(effort=1)
+    summary = mf.summarise_trackers(result, reference=reference)
+    mean, half = (summary["trackers"]["pair"][f"net_rate_diff{end}"] for end in ("", "_ci"))
+    paired = stats.ttest_rel(rates.sel(tracker="pair"), rates.sel(tracker=label))
+    assert (mean - half, mean + half) == pytest.approx(paired.confidence_interval())
+    assert summary["reference"] == label
+    with pytest.raises(ValueError, match="unknown reference 'ours'"):
+        mf.summarise_trackers(result, reference="ours")
+
+
+def test_dearer_pilots_make_every_built_in_tracker_send_fewer():
+    scenes = [mf.random_scene(seed, 120) for seed in range(3)]
+    free, usual, dear = (
+        mf.compare_trackers(
+            None, scenes, mf.Radio(RADIO.rx, RADIO.rx, pilot_cost=cost), efforts=[1]
+        )
+        .pilots_per_slot.mean("link")
+        .values
+        for cost in (0, 1 / 256, 1 / 16)
+    )
+    assert (free > usual).all() and (dear < 0.9 * usual).all()
 
 
 def test_slots_before_the_first_data_beam_do_not_count(rays):
@@ -161,6 +190,43 @@ def test_a_checkpoint_resumes_the_same_comparison_only(run, result, tmp_path):
             mf.compare_trackers(*changed, efforts=[0.25], checkpoint=tmp_path)
 
 
+def test_a_checkpoint_resumes_after_rounding_and_a_new_version(rays, tmp_path, monkeypatch):
+    def run(error, order):
+        trace = rays(np.tile([1 + error, 0.1], (30, 1))[:, order], [1, 2][:: order.step], 1.5)
+        mine = {"mine": pointing([1 + error])}
+        return mf.compare_trackers(mine, trace, efforts=[1], checkpoint=tmp_path)
+
+    first = run(0, slice(None, None, 1))
+    monkeypatch.setattr("mmwfilter.study.comparison.__version__", "9.9")
+    assert run(1e-7, slice(None, None, -1)).equals(first)
+    with pytest.raises(ValueError, match="traces = 30 steps, which has changed"):
+        run(1e-3, slice(None, None, 1))
+
+
+def test_a_built_in_tracker_that_has_changed_resumes_with_a_warning(tmp_path, monkeypatch):
+    run = partial(mf.compare_trackers, traces=mf.street_scene(30), efforts=[1], checkpoint=tmp_path)
+    first = run({"it": "neighbour"})
+    with pytest.raises(ValueError, match=r"it \(neighbour\), not it \(sweep\)"):
+        run({"it": "sweep"})
+    monkeypatch.setitem(BUILT_IN, "neighbour", BUILT_IN["sweep"])
+    monkeypatch.delitem(BUILT_IN, "sweep")
+    with pytest.warns(UserWarning, match=r"it \(neighbour\) ran differently"):
+        assert_identical(run({"it": "neighbour"}), first)
+
+
+def test_a_checkpoint_of_format_1_resumes_with_the_trackers_that_it_had(root, tmp_path):
+    """The release's, of ``compare_trackers(None, [trace] * 2, efforts=[1])``, less its last link."""
+    shutil.copytree(root / "tests/study/trackers-checkpoint-format-1", tmp_path / "links")
+    way = np.broadcast_to([0.0, 1, 0], (30, 1, 3))
+    trace = mf.Trace(np.ones((30, 1)), np.zeros((30, 1)), way, way, 28e9)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* ran differently")
+        found = mf.compare_trackers(None, [trace] * 2, efforts=[1], checkpoint=tmp_path / "links")
+    stored = np.load(tmp_path / "links/chunk-000000.npz")["scores"]
+    assert found.net_rate.isel(link=0).values.tolist() == stored[..., -1].tolist()
+    assert found.tracker.values.tolist() == RELEASED.split() and (found.net_rate > 1).all()
+
+
 def test_it_saves_loads_and_plots_with_labels_as_text(result, tmp_path):
     mf.save_study(result, tmp_path / "a.nc")
     loaded = mf.load_study(tmp_path / "a.nc")
@@ -182,7 +248,7 @@ def test_those_that_cannot_run_are_left_out_with_the_reason():
     radio, trace = mf.Radio(feedback="power", max_probes=16, delay=1), mf.street_scene(30)
     summary = mf.summarise_trackers(mf.compare_trackers(None, [trace], radio, efforts=[1]))
     assert summary["left_out"] == dict.fromkeys(["lms", "va-ekf"], "it needs complex pilots")
-    assert {*summary["trackers"], *summary["left_out"]} == set(BUILT_IN.split())
+    assert {*summary["trackers"], *summary["left_out"]} == set(BUILT_IN)
     with pytest.raises(ValueError, match="no tracker to run; lms: it needs complex pilots"):
         mf.compare_trackers(["lms"], [trace], radio)
 
