@@ -1,4 +1,4 @@
-"""A link as a Gymnasium environment, for reinforcement learning. Needs ``pip install gymnasium``."""
+"""A link as a Gymnasium environment, for reinforcement learning. It needs ``gymnasium``."""
 
 from types import SimpleNamespace
 

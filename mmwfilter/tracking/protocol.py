@@ -66,5 +66,5 @@ class Hardware(Protocol):
 
 
 def relative_cost(radio: Hardware) -> float:
-    """Return a pilot's cost over `PILOT_COST`. Free pilots count as cheap, so that spending ends."""
+    """Return a pilot's cost over `PILOT_COST`. Free pilots count as cheap, to bound their use."""
     return max(radio.pilot_cost / PILOT_COST, 1 / 64)

@@ -215,7 +215,7 @@ def test_a_built_in_tracker_that_has_changed_resumes_with_a_warning(tmp_path, mo
 
 
 def test_a_checkpoint_of_format_1_resumes_with_the_trackers_that_it_had(root, tmp_path):
-    """The release's, of ``compare_trackers(None, [trace] * 2, efforts=[1])``, less its last link."""
+    """A release's, of ``compare_trackers(None, [trace] * 2, efforts=[1])``, less its last link."""
     shutil.copytree(root / "tests/study/trackers-checkpoint-format-1", tmp_path / "links")
     way = np.broadcast_to([0.0, 1, 0], (30, 1, 3))
     trace = mf.Trace(np.ones((30, 1)), np.zeros((30, 1)), way, way, 28e9)
