@@ -1,10 +1,12 @@
 """Reading within a size limit, and writing all or nothing."""
 
+import importlib
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import ModuleType
 
 from mmwfilter.errors import FormatError
 
@@ -15,6 +17,9 @@ MAX_NESTING = 16
 
 def read_bytes(path: Path) -> bytes:
     """Return a file's content, refusing one that is empty or over the limit."""
+    if path.is_dir():
+        held = ", ".join(sorted(os.listdir(path))[:8]) or "nothing"
+        raise FormatError(f"{path}: this is a folder, which holds {held}; name a file")
     data, size = b"", path.stat().st_size
     if size <= MAX_FILE_BYTES:
         with path.open("rb") as file:  # a pipe has no size, so count as well
@@ -25,6 +30,23 @@ def read_bytes(path: Path) -> bytes:
     if not data:
         raise FormatError(f"{path}: the file is empty")
     return data
+
+
+def check_unpacked(path: Path, size: int, limit: int | None = None) -> None:
+    """Refuse a container that would unpack to `size` bytes, if that is over the limit."""
+    if size > (limit := limit or MAX_UNPACKED_BYTES):
+        raise FormatError(f"{path}: it unpacks to more than the limit of {limit:,} bytes")
+
+
+def optional(path: Path, module: str) -> ModuleType:
+    """Import a module of the extra ``tables``, which the file at `path` needs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise FormatError(
+            f"{path}: a {path.suffix} file needs {module.split('.')[0]}; install it with "
+            "pip install '.[tables]', or save the table as CSV"
+        ) from None
 
 
 @contextmanager
@@ -39,7 +61,8 @@ def blame(path: Path, expected: str | None = None) -> Iterator[None]:
         raise
     except Exception as error:
         if expected is not None:
-            raise FormatError(f"{path}: not a readable {expected} file ({error})") from None
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise FormatError(f"{path}: not a readable {expected} file ({cause})") from None
         if isinstance(error, ValueError):
             raise FormatError(f"{path}: {error}") from None
         raise
@@ -57,5 +80,11 @@ def replacing(path: str | Path) -> Iterator[Path]:
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
         temporary.replace(target)
+    except OSError as error:
+        if error.errno is None or error.filename not in (None, str(temporary), temporary):
+            raise
+        advice = "; close it if another program has it open" * isinstance(error, PermissionError)
+        raise OSError(error.errno, f"{error.strerror}{advice}", str(target)) from None
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()

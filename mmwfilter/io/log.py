@@ -13,7 +13,7 @@ from mmwfilter.io.containers.table import Column, Table
 from mmwfilter.io.files import blame
 from mmwfilter.io.roles import clock, names
 from mmwfilter.io.roles.layouts import Layout, Match, choose, named
-from mmwfilter.io.roles.levels import linear
+from mmwfilter.io.roles.levels import linear, where_valid
 from mmwfilter.io.roles.names import ANGLE, LEVEL, measured
 from mmwfilter.io.roles.shapes import as_columns, counting_column, with_numeric_header
 from mmwfilter.io.writing import write_table
@@ -26,13 +26,14 @@ _ROLES = names.CLOCK | {
     "real": f"{_PILOT}?(?:re|real)|(?:re|real){_PILOT}|{_PILOT}r|i|inphase",
     "imag": f"{_PILOT}?(?:im|imag|imaginary)|(?:im|imag){_PILOT}|{_PILOT}i|q|quadrature",
     "amplitude": measured(f"{_PILOT}?(?:amp|amplitude|mag|magnitude|abs)", LEVEL),
-    "power": measured("(?:pilot|rx|received|ss|csi|l1)?(?:power|pwr|rsrp|rssi?)", LEVEL),
+    "power": measured("(?:pilot|rx|received|ss|csi|l1)?(?:power|pwr|rsrp|rssi?)|prx", LEVEL),
     "phase": measured(f"{_PILOT}?phase", ANGLE),
     "rx_beam": measured(_END.format("rx", "theta"), ANGLE),
     "tx_beam": measured(_END.format("tx", "phi"), ANGLE),
     "aoa": measured("(?:true)?aoa|aoatrue", ANGLE),
     "aod": measured("(?:true)?aod|aodtrue", ANGLE),
     "noise_var": "noisevar(?:iance)?|n0",
+    "valid": names.VALID,
 }
 _ANGLES = ("rx_beam", "tx_beam", "aoa", "aod")
 _HINT = (
@@ -92,12 +93,12 @@ def read_log(
     Parameters
     ----------
     path : str or path
-        ``.mat``, ``.npy``, ``.npz``, raw samples such as ``.cf32``, or delimited text under any
-        other name.
+        ``.mat``, ``.npy``, ``.npz``, ``.xlsx``, ``.parquet``, a SigMF recording, raw samples such
+        as ``.cf32``, or delimited text under any other name.
     columns : mapping, optional
         Names of other columns, by role: ``slot``, ``frame``, ``subframe``, ``time``, ``pilot``,
         ``real``, ``imag``, ``amplitude``, ``power``, ``phase``, ``rx_beam``, ``tx_beam``, ``aoa``,
-        ``aod``, ``noise_var``. Without a header, a column's name is its number from 0.
+        ``aod``, ``noise_var``, ``valid``. Without a header, a column's name is its number from 0.
     unit : {"deg", "rad"}, optional
         Of the angle columns whose names do not say. It is never guessed.
     rx_beam, tx_beam : float, optional
@@ -156,9 +157,9 @@ def read_log(
         rows = _flatten(match, fields | {"slot": slot})
         coherent = not match.reading.layout.endswith("only")
         log = PilotLog(noise_var=noise, coherent=coherent, **rows)
-    heard, slots = ~np.isnan(log.pilot), log.slot[-1] - log.slot[0] + 1
-    missed = slots - 1 - np.count_nonzero(np.diff(log.slot[heard]))
-    match.report().announce(pilots=heard.sum(), slots=slots, missed_slots=missed)
+    received, slots = ~np.isnan(log.pilot), log.slot[-1] - log.slot[0] + 1
+    missed = slots - 1 - np.count_nonzero(np.diff(log.slot[received]))
+    match.report().announce(pilots=received.sum(), slots=slots, missed_slots=missed)
     return log
 
 
@@ -233,14 +234,14 @@ def _pilots(match: Match, power_unit: str | None) -> Array:
     if len(main.shape) > 2:
         raise ValueError(f"{main.name!r} must have one or two axes, but has shape {main.shape}")
     if "pilot" in roles:
-        return match.numbers("pilot", complex)
+        return where_valid(match, match.numbers("pilot", complex))
     if "real" in roles:
         real, imag = match.numbers("real"), match.numbers("imag")
         if real.shape != imag.shape:
             raise ValueError(f"the real part has shape {real.shape}, the imaginary {imag.shape}")
         half = (np.isnan(real) != np.isnan(imag)) & (imag != 0)
         match.table.refuse(half, "half of the pilot is missing")
-        return real + 1j * imag
+        return where_valid(match, real + 1j * imag)
     if "power" in roles:
         size = np.sqrt(linear(match, "power", power_unit, "--power-unit"))
     else:

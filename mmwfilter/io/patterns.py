@@ -9,8 +9,8 @@ import numpy as np
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.errors import FormatError
-from mmwfilter.io.containers.arrays import SUFFIXES
 from mmwfilter.io.containers.decode import decode
+from mmwfilter.io.containers.folders import numbered_files
 from mmwfilter.io.containers.table import Column, Table
 from mmwfilter.io.files import blame
 from mmwfilter.io.reading import Reading
@@ -20,7 +20,7 @@ from mmwfilter.io.roles.levels import linear
 from mmwfilter.io.roles.matrix import beam_numbers, fill_grid, is_matrix, is_vector, open_levels
 from mmwfilter.io.roles.shapes import as_columns, is_ramp, with_numeric_header
 
-_ROLES = {"gain": names.NONE, "angle": names.DIRECTION, "beam": names.BEAM}
+_ROLES = {"gain": names.NONE, "angle": names.DIRECTION, "beam": names.BEAM, "valid": names.VALID}
 _WORDS = ("gain|pattern|directivity", names.POWER, names.RATIO, r"\bdb")
 _FLAG = "--pattern-column"
 _HINT = f"name them with {_FLAG} gain=NAME"
@@ -44,8 +44,8 @@ def read_patterns(
     unit : {"linear", "db"}, optional
         By default dB if the names say dB or dBi, and else linear.
     columns : mapping, optional
-        Names of columns, by role: ``gain``, ``angle``, ``beam``. ``"gain_*"`` and ``"a,b,c"``
-        name several.
+        Names of columns, by role: ``gain``, ``angle``, ``beam``, ``valid``. ``"gain_*"`` and
+        ``"a,b,c"`` name several.
     rows : {"beams", "angles"}, optional
         What a table's rows are, where its names do not show it.
 
@@ -62,7 +62,7 @@ def read_patterns(
     source = Path(path)
     unit = unit and check.choice("unit", unit.lower(), ("linear", "db"))
     rows = rows and check.choice("kind of rows", rows, ("beams", "angles"))
-    files, others = _files(source) if source.is_dir() else ([source], [])
+    files, others = numbered_files(source) if source.is_dir() else ([source], [])
     curves: list[tuple[Array | None, Array]] = []
     readings = []
     for file in files:
@@ -82,18 +82,6 @@ def read_patterns(
     gaps = sum(np.isnan(gains).sum() for _, gains in curves)
     reading.announce(beams=len(patterns), angles=patterns.shape[1], gaps_filled=gaps)
     return patterns
-
-
-def _files(folder: Path) -> tuple[list[Path], list[str]]:
-    """A folder's numbered tables in order, and the names of its other files."""
-    everything = sorted(file for file in folder.iterdir() if not file.name.startswith("."))
-    files = [f for f in everything if f.suffix.lower() in (*SUFFIXES, ".csv", ".tsv", ".txt")]
-    files = [file for file in files if re.search("[0-9]", file.stem)] or files
-    if not files:
-        raise FormatError(f"{folder}: expected one file per beam, but it holds no table")
-    signed = r"(?:(?<![A-Za-z0-9])-)?[0-9]+(?:\.[0-9]+)?"
-    files.sort(key=lambda file: [float(number) for number in re.findall(signed, file.stem)])
-    return files, [file.name for file in everything if file not in files]
 
 
 def _with_angles(table: Table, one_beam: bool, rows: str | None) -> Table:

@@ -42,9 +42,10 @@ class Reading:
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:
-    """Quote the first few names for a message."""
+    """Quote the first few names for a message. One is shortened only if it is absurdly long."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(repr(name[:40]) for name in names[:most]) + more
+    shown = [name[:120] for name in names[:most]]
+    return ", ".join(map(repr, shown if len({*shown}) == len(shown) else names[:most])) + more
 
 
 def _span(names: Sequence[str]) -> str:

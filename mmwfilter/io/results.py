@@ -37,7 +37,13 @@ def save_study(study: "Dataset", path: str | Path) -> None:
             study.assign_attrs(format_version=FORMAT_VERSION).to_netcdf(temporary, engine="scipy")
     elif suffix == ".csv":
         check.fits("a table of this study", math.prod(study.sizes.values()) * len(study.variables))
-        frame = study.to_dataframe().reset_index()
+        for name, variable in study.items():  # one that is of one scheme is blank for the others
+            if "scheme" in variable.attrs and "scheme" in study.coords:
+                study = study.assign(
+                    {name: variable.where(study.scheme == variable.attrs["scheme"])}
+                )
+        rows = study if study.dims else study.expand_dims("_")  # every dimension was selected
+        frame = rows.to_dataframe().reset_index(drop=not study.dims)
         units = {name: _SUFFIXES.get(study[name].attrs.get("units", ""), "") for name in frame}
         write_table(path, {name + unit: frame[name].to_numpy() for name, unit in units.items()})
     else:

@@ -9,6 +9,7 @@ import numpy as np
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.io.containers.decode import decode
+from mmwfilter.io.containers.folders import follow, names_files, read_folder
 from mmwfilter.io.containers.table import Column
 from mmwfilter.io.files import blame
 from mmwfilter.io.patterns import read_patterns as read_patterns
@@ -24,11 +25,11 @@ from mmwfilter.io.roles.matrix import (
     open_levels,
 )
 from mmwfilter.io.roles.names import numbered
-from mmwfilter.io.roles.reports import Gathered, from_lists, from_reports
+from mmwfilter.io.roles.physical import check_sweeps
+from mmwfilter.io.roles.reports import Gathered, from_lists, from_reports, from_rows
 from mmwfilter.io.roles.shapes import (
     counting_column,
     is_ramp,
-    numbers_in_names,
     with_numeric_header,
 )
 from mmwfilter.models.sweeps import Sweeps, labelled
@@ -43,6 +44,7 @@ _ROLES = names.CLOCK | {
     "rx_beam": numbered("rx(?:beam|sector)|beamrx"),
     "segment": names.SEGMENT,
     "angle": names.DIRECTION,
+    "valid": names.VALID,
 }
 _COUNTS = "|".join([names.INDEX, _ROLES["sweep"], *names.CLOCK.values()])
 _OF_SWEEPS = r"sweep|scan|time|slot|sample|^[st]\b|^$"  # in the names of columns that are sweeps
@@ -50,7 +52,7 @@ _OF_INDICES = r"beam|ssb|sector|cri|\b(?:i|ids?|idx|ind\w*)\b"
 _OF_LEVELS = f"{names.POWER}|{names.RATIO}|rsrq|db"
 _TOTALS = "^(?:grand )?(?:total|sum|average|avg|mean|median|std|stdev|min|max)$"
 _BY_BEAM = "one row per beam"
-_WORDS = (names.POWER, "sweep|pattern|^p$", "dbm", names.RATIO, "gain", r"\bdb\b")
+_WORDS = (names.POWER, "sweep|pattern|^p$", names.RECEIVED, names.RATIO, "gain", r"\bdb\b")
 _HINT = "name them with --column power=NAME, and for one row per report --column beam=NAME"
 
 
@@ -101,7 +103,8 @@ def read_sweeps(
     Parameters
     ----------
     path : str or path
-        ``.npy``, ``.npz``, ``.mat``, or delimited text under any other name.
+        ``.npy``, ``.npz``, ``.mat``, ``.xlsx``, ``.parquet``, or delimited text under any other
+        name. Or, as DeepSense comes, a folder with one file per sweep or a table of their paths.
     unit : {"linear", "db"}, optional
         By default dB if the names say so, and else linear; negative values are then refused.
     segments : str or path, optional
@@ -109,7 +112,7 @@ def read_sweeps(
         or ``seq_index`` is found by itself.
     columns : mapping, optional
         Names of columns, by role: ``power``, ``beam``, ``rx_beam``, ``tx_beam``, ``sweep``,
-        ``time``, ``frame``, ``slot``. ``"rsrp_*"`` and ``"a,b,c"`` name several.
+        ``time``, ``frame``, ``slot``, ``valid``. ``"rsrp_*"`` and ``"a,b,c"`` name several.
 
     Returns
     -------
@@ -127,26 +130,18 @@ def read_sweeps(
     file, label = Path(path), None if segments is None else str(segments)
     unit = unit and check.choice("unit", unit.lower(), ("linear", "db"))
     with blame(file):
-        table = with_numeric_header(decode(file))
+        table = with_numeric_header(read_folder(file) if file.is_dir() else decode(file))
+        for column in filter(names_files, table.columns):
+            wanted = (columns or {}).get("power")
+            if column.name == wanted if wanted else names.says(column.name, names.POWER):
+                follow(table, column)
         inside = any(label in (column.name, column.place[1]) for column in table.columns)
         chosen = {**(columns or {}), **({"segment": label} if label and inside else {})}
         match = open_levels(table, _ROLES, "power", _WORDS, chosen)
         _find_ranked_beams(match)
         missing = "powers with their beams" if "power" in match.chosen else "powers"
         match.settle(_layouts(match), missing, _HINT)
-        found = _sweeps(match, unit)
-        powers = labelled(found.powers, found.numbers, *_times(match, found.rows))
-        passes = _passes(match, found.rows)
-        if np.isnan(powers).all():
-            raise ValueError("no beam has a reading")
-        if (
-            passes is not None
-            and not inside
-            and len(powers) > 2
-            and np.all(passes[1:] != passes[:-1])
-        ):
-            passes = None  # the column numbers the sweeps
-            del match.reading.columns["segment"]
+        powers, passes = _sweeps(match, unit)
         if label and not inside and not Path(label).is_file():
             raise ValueError(f"the segments {label!r} are neither a column nor a file")
     sweeps, beams = powers.shape
@@ -172,49 +167,58 @@ def _find_ranked_beams(match: Match) -> None:
             match.chosen["beam"] = column
 
 
-def _sweeps(match: Match, unit: str | None) -> Gathered:
-    """The sweeps of a table whose layout is settled."""
+def _sweeps(match: Match, unit: str | None) -> tuple[Sweeps, Array | None]:
+    """The powers and the passes of a table whose layout is settled."""
     plain = len(match.reading.columns) == 1
     if plain and is_matrix(match.main):
         _check_beams(match)
         for role in ("segment", "time", "sweep"):
             if len(match.candidates(role, is_vector)) == 1:
                 match.orient(role)
-    powers = linear(match, "power", unit, "--unit")
+    values = linear(match, "power", unit, "--unit")
     if match.reading.layout == _BY_BEAM:
-        beams = beam_numbers(match.table, match["beam"])
-        return Gathered(powers.T, (beams,), np.empty(0, int))
-    if not plain:
-        return (from_reports if powers.ndim == 1 else from_lists)(match, powers)
-    powers = powers.reshape(len(powers), -1)
-    numbers = numbers_in_names(match.main.names) if match.shape == match.main.shape else None
-    numbers = np.arange(powers.shape[1]) if numbers is None else numbers
-    return Gathered(powers, (numbers,), np.arange(len(powers)))
+        found = Gathered(np.transpose, (beam_numbers(match.table, match["beam"]),), np.arange(0))
+    else:
+        gather = from_rows if plain else from_reports if values.ndim == 1 else from_lists
+        found = gather(match, values)
+    powers = found.arrange(values)
+    if np.isnan(powers).all():
+        raise ValueError("no beam has a reading")
+    check_sweeps(match, powers, found.arrange)
+    if not len(found.rows):
+        return labelled(powers, found.numbers, None, None), None
+    return labelled(powers, found.numbers, *_times(match, found.rows)), _passes(match, found.rows)
 
 
 def _times(match: Match, rows: Array) -> tuple[Array | None, Array | None]:
-    """Each sweep's time and its stamp, where one column clearly gives them."""
+    """Each sweep's time and stamp, if one column has them. The powers do not depend on it."""
     found = match.candidates("time", lambda column: column.shape == match.shape[:1])
-    if not len(rows) or len(found) != 1:
+    if len(found) != 1:
         return None, None
-    match.chosen["time"] = found[0]
-    with suppress(ValueError):  # the powers do not depend on it
-        return clock.known_times(match)[rows], np.ma.getdata(found[0].cells)[rows]
-    match.reading.notes.append(f"{found[0].name!r} does not give a time for each sweep")
-    return None, None
+    match.chosen["time"], stamps = found[0], np.ma.getdata(found[0].cells)[rows]
+    with suppress(ValueError):
+        times = clock.known_times(match)[rows]
+        if np.sum(np.diff(times) == 0) <= len(times) / 10:
+            return times, stamps
+    match.reading.notes.append(f"{found[0].name!r} does not give each sweep a time of its own")
+    return None, stamps
 
 
 def _passes(match: Match, rows: Array) -> Array | None:
-    """The label of each sweep's pass, if a column has them."""
-    if not len(rows):
-        return None
-    segment = match.column("segment", counts=True)
-    if segment and segment.shape == match.shape[:1]:
-        return match.table.labels(segment)[rows]
-    if segment and "segment" in match.by_user:
+    """The label of each sweep's pass: that of a column of passes, or else of the serving cell."""
+    segment, named_by_user = match.column("segment", counts=True), "segment" in match.by_user
+    if named_by_user and segment and segment.shape != match.shape[:1]:
         raise ValueError(f"{segment.name!r} must have a label for each of {len(rows)} sweeps")
     match.reading.columns.pop("segment", None)
-    if link := match.other_links():
+    link = match.other_links()
+    for column in (c for c in (segment, link) if c and c.shape == match.shape[:1]):
+        labels = match.table.labels(column)[rows]
+        # One that changes with every sweep counts them, or shows links that take turns.
+        most = 0.99 if column is segment else 0.5
+        if named_by_user or len(rows) < 3 or np.mean(labels[1:] != labels[:-1]) <= most:
+            match.reading.columns["segment"] = column.names
+            return labels
+    if link:
         match.reading.warnings.append(f"{link.name!r} varies, but all rows are taken as one link")
     return None
 
@@ -264,7 +268,7 @@ def _check_text(match: Match) -> None:
         )
     known = {main, *main.parts, *named(table, "|".join([_COUNTS, *_ROLES.values()]))}
     others = [c for c in table.columns if not known & {c, *c.parts} and len(c.sample())]
-    if others and "power" not in match.by_user:
+    if others and main.parts and "power" not in match.by_user:
         left = ", ".join(column.name for column in others)
         match.reading.warnings.append(f"not taken as beams: {left:.200}")
 

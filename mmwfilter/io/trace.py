@@ -1,6 +1,7 @@
 """One door for every trace format."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +9,19 @@ import numpy as np
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.io.containers.arrays import SUFFIXES, read_arrays
-from mmwfilter.io.containers.decode import from_arrays
+from mmwfilter.io.containers.decode import container
 from mmwfilter.io.containers.delimited import read_delimited
+from mmwfilter.io.containers.table import from_arrays
 from mmwfilter.io.containers.text import read_utf8
 from mmwfilter.io.files import blame
 from mmwfilter.io.reading import Reading
 from mmwfilter.io.roles.phase import PHASES
-from mmwfilter.io.roles.rays import UNITS, read_rays
-from mmwfilter.io.tools.qd import is_qd, read_qd
+from mmwfilter.io.roles.ray_table import UNITS, read_ray_table
+from mmwfilter.io.roles.rays import to_trace
+from mmwfilter.io.tools.blocks import has_blocks, read_blocks
+from mmwfilter.io.tools.insite import is_insite, read_insite
+from mmwfilter.io.tools.ns3 import is_ns3, read_ns3
+from mmwfilter.io.tools.qd import is_qd_json, read_qd
 from mmwfilter.io.tools.sionna import is_sionna, read_sionna
 from mmwfilter.io.trace_file import is_stored, read_stored
 from mmwfilter.models.trace import Trace
@@ -35,9 +41,10 @@ def read_trace(
     units: Mapping[str, str] | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Trace:
-    """Read a NIST Q-D trace (JSON or text), saved Sionna paths, or a plain table of rays.
+    """Read the rays of one link over time.
 
-    Paths with NaN are dropped, with a warning that counts them.
+    The file may come from NIST Q-D (JSON or text), Sionna, Wireless InSite, ns-3's mmWave module
+    or `write_trace`, or be a plain table of rays. Paths with NaN are dropped, with a warning.
 
     Parameters
     ----------
@@ -56,14 +63,15 @@ def read_trace(
         Turn the rays into each device's frame, by the file's ``rx_orientation`` and
         ``tx_orientation``; see `Trace.turned`.
     vertical : {"zenith", "elevation"}, optional
-        For a table of rays, what its vertical angles are. By default as their names say.
+        What the vertical angles of a table of rays or an ns-3 trace are. By default as their
+        names or values show.
     units : mapping, optional
         For a table of rays, the units that its names do not state: ``angles`` and ``phase``
         (deg, rad), ``delay`` (s, ms, us, ns) and ``gain`` (db, power, amplitude).
     columns : mapping, optional
         For a table of rays, names of columns by role: ``step``, ``time``, ``gain``, ``loss``,
         ``phase``, ``delay``, ``aod_azimuth``, ``aod_vertical``, ``aoa_azimuth``,
-        ``aoa_vertical``, ``carrier``.
+        ``aoa_vertical``, ``carrier``, ``valid``.
 
     Returns
     -------
@@ -81,43 +89,56 @@ def read_trace(
     sizes = tuple(check.count("each number of arrays", n) for n in arrays or ())
     if len(sizes) not in (0, 2):
         raise ValueError(f"arrays must be (at the transmitter, at the receiver), got {arrays!r}")
-    if carrier is not None and check.positive("carrier", carrier) < 1e6:
+    # Sionna's scene.frequency is an array of one value.
+    carrier = None if carrier is None else check.positive("carrier", np.squeeze(np.array(carrier)))
+    if carrier and carrier < 1e6:
         raise ValueError(f"carrier must be in hertz, such as 60e9, got {carrier:g}")
     phase = phase and check.choice("phase", phase, PHASES)
     vertical = vertical and check.choice("vertical angle", vertical, ("zenith", "elevation"))
     for quantity, unit in (units or {}).items():
         check.choice(f"unit of {quantity}", unit, UNITS[check.choice("quantity", quantity, UNITS)])
 
-    reading, binary = Reading(str(file)), file.suffix.lower() in SUFFIXES
-    of_tables = {"vertical": vertical, "unit": units, "column": columns}
+    reading = Reading(str(file))
+    given = {"link": ids, "arrays": sizes, "vertical": vertical, "unit": units, "column": columns}
+
+    def refuse_all_but(kind: str, *allowed: str, **more: object) -> None:
+        for name, value in (given | more).items():
+            if value and name not in allowed:
+                raise ValueError(f"--{name} does not apply to {kind}")
+
     with blame(file):
-        found, text = (read_arrays(file), b"") if binary else ({}, read_utf8(file))
+        found = read_arrays(file) if file.suffix.lower() in SUFFIXES else {}
+        text = b"" if (decode := container(file)) else read_utf8(file)
         if is_stored(found):
-            given = {"link": ids, "carrier": carrier, "phase": phase, "arrays": sizes}
-            _refuse("a file of write_trace", **given, **of_tables)
-            trace = read_stored(found, reading)
-        elif is_qd(text):
-            _refuse("a Q-D trace", **of_tables)
-            trace = read_qd(file, text.decode(), reading, ids, carrier, phase, sizes)
+            refuse_all_but("a file of write_trace", carrier=carrier, phase=phase)
+            rays = None
+        elif is_insite(file, text):
+            refuse_all_but("Wireless InSite's paths")
+            rays = read_insite(file, text, reading)
+        elif is_qd_json(text):
+            refuse_all_but("Q-D JSON", "link")
+            rays = read_qd(file, text, reading, ids, sizes)
+        elif (blocks := has_blocks(text) and read_blocks(file, text)) and is_ns3(blocks):
+            refuse_all_but("an ns-3 trace", "vertical")
+            rays = read_ns3(blocks, reading, vertical)
+        elif blocks:
+            refuse_all_but("Q-D text", "link", "arrays")
+            rays = read_qd(file, blocks, reading, ids, sizes)
         elif is_sionna(found) and not columns:
-            _refuse("Sionna's arrays", arrays=sizes, **of_tables)
-            trace = read_sionna(found, reading, ids, carrier, phase)
+            refuse_all_but("Sionna's arrays", "link")
+            rays = read_sionna(found, reading, ids, carrier)
         else:
-            _refuse("a table of rays", link=ids, arrays=sizes)
-            table = from_arrays(file, found) if binary else read_delimited(file, text)
-            trace, reading = read_rays(table, carrier, phase, vertical, units or {}, columns)
+            refuse_all_but("a table of rays", "vertical", "unit", "column")
+            decode = decode or partial(read_delimited, data=text)
+            table = from_arrays(file, found) if found else decode(file)
+            rays, reading = read_ray_table(table, carrier, vertical, units or {}, columns)
+        trace = to_trace(rays, reading, carrier, phase) if rays else read_stored(found, reading)
         trace = _oriented(trace, found, turn, reading)
     taken = {name for names in reading.columns.values() for name in names}
     reading.left_out = [name for name in reading.left_out or found if name not in taken]
     reading.notes.append(f"carrier {trace.carrier / 1e9:g} GHz")
     reading.announce(steps=len(trace), rays=int(np.count_nonzero(trace.gain)))
     return trace
-
-
-def _refuse(kind: str, **options: object) -> None:
-    for name, value in options.items():
-        if value:
-            raise ValueError(f"--{name} does not apply to {kind}")
 
 
 def _oriented(trace: Trace, arrays: dict[str, Array], turn: bool, reading: Reading) -> Trace:

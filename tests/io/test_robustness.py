@@ -142,8 +142,8 @@ def test_a_file_over_the_size_limit_is_refused_unread(tmp_path):
 def test_limits_on_unpacked_size_nesting_and_rays(tmp_path, monkeypatch, save, qd_text):
     np.savez_compressed(tmp_path / "a.npz", p=np.zeros((100, 100)))
     savemat(tmp_path / "a.mat", {"p": np.zeros((100, 100))}, do_compression=True)
-    for module, name in (("arrays", "a.npz"), ("mat", "a.mat")):
-        monkeypatch.setattr(f"mmwfilter.io.containers.{module}.MAX_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr("mmwfilter.io.files.MAX_UNPACKED_BYTES", 10_000)
+    for name in ("a.npz", "a.mat"):
         with pytest.raises(mf.FormatError, match="unpacks to more"):
             mf.read_sweeps(tmp_path / name)
     nested = {"p": np.ones((2, 2))}

@@ -10,7 +10,7 @@ import numpy as np
 from mmwfilter._checks import Array
 from mmwfilter.errors import FormatError
 from mmwfilter.io.containers.mat import read_mat
-from mmwfilter.io.files import MAX_UNPACKED_BYTES, blame, read_bytes
+from mmwfilter.io.files import blame, check_unpacked, read_bytes
 
 SUFFIXES = (".npy", ".npz", ".mat")
 
@@ -26,10 +26,7 @@ def read_arrays(path: Path) -> dict[str, Array]:
         else:
             with zipfile.ZipFile(BytesIO(data)) as archive:
                 members = [m for m in archive.infolist() if m.filename.endswith(".npy")]
-                if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
-                    raise FormatError(
-                        f"{path}: it unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes"
-                    )
+                check_unpacked(path, sum(member.file_size for member in members))
                 found = {}
                 for member in members:
                     with archive.open(member) as file:

@@ -31,6 +31,7 @@ from mmwfilter.io.containers.table import MAX_COLUMNS, Column, Table, stack
 from mmwfilter.io.containers.text import read_utf8
 
 SAMPLE = 200  # lines from which the separator and the header are worked out
+JSON_OPENING = re.compile(r'^[ \t]*(\[\s*)?\{\s*"', re.MULTILINE)
 
 _BLOCK = 1 << 16  # bytes that are checked at once
 _APART = "\x1f"  # between the cells of the plain grid
@@ -40,13 +41,20 @@ _FRAME_SLOT = re.compile(r"(sfn|frame)\W+slot", re.IGNORECASE)  # as 5G stacks p
 _WITH_COMMA = re.compile(rb"(?<![^\x1f\n])[^\x1f\n,]{0,50},[^\x1f\n]{0,50}(?![^\x1f\n])")
 
 
-def read_delimited(path: Path, data: bytes | None = None) -> Table:
-    """Read a table with or without a title and a header. `data` is its `read_utf8`, if at hand."""
+def read_delimited(path: Path, data: bytes | None = None, mark: str | None = None) -> Table:
+    """Read a table with or without a title and a header.
+
+    `data` is its `read_utf8`, and `mark` its separator, if they are at hand.
+    """
     data = data or read_utf8(path)
+    if JSON_OPENING.match(data[:200].decode(errors="ignore").lstrip()):
+        raise FormatError(f"{path}: this is JSON, which is read only as a Q-D trace; save a table")
     sample = [line.decode() for line in islice(BytesIO(data), SAMPLE)]
-    mark = _separator(sample)
+    mark = mark or _separator(sample)
     if max((len(line.split(mark.strip(" ") or None)) for line in sample), default=0) > MAX_COLUMNS:
         raise FormatError(f"{path}: the table is over the limit of {MAX_COLUMNS:,} columns")
+    if mark != "\t":  # tabs only pad the cells
+        data, sample = data.replace(b"\t", b" "), [line.replace("\t", " ") for line in sample]
     table = Table(path, [])
     try:
         names, skip, room = _header(path, sample, mark)
@@ -88,6 +96,7 @@ def _separator(sample: list[str]) -> str:
     """The separator of the rows, judged by the last lines of the sample, far from any title."""
     text = "".join(line for line in sample if line.strip(" \t\n,;") and not _is_comment(line))
     lines = re.sub(r'"[^"]*("|\Z)|\[[^][\n]*\]', "0", text).splitlines()
+    lines = [re.sub(r"(?<=[,;])[ \t]+|\t *(?=[,;](?!\d))", " ", line) for line in lines]  # padding
     rows = lines[len(lines) // 2 :]
     marks = [m for m in ";\t,|" if 2 * sum(m in row.strip(" ") for row in rows) > len(rows)]
     if len(marks) > 1 and marks[0] not in lines[0] and not re.search(r"\d", lines[0]):

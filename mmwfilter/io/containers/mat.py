@@ -18,7 +18,7 @@ import numpy as np
 from mmwfilter._checks import Array
 from mmwfilter.errors import FormatError
 from mmwfilter.io.containers.table import stack
-from mmwfilter.io.files import MAX_NESTING, MAX_UNPACKED_BYTES
+from mmwfilter.io.files import MAX_NESTING, check_unpacked
 
 Tree: TypeAlias = Array | dict[str, "Tree"] | list["Tree"]
 
@@ -46,12 +46,12 @@ def read_mat(path: Path, data: bytes) -> dict[str, Array]:
     if order is None:
         raise FormatError(f"{path}: not a MATLAB file of version 5 to 7.3; save it with '-v7'")
     variables: dict[str, Tree] = {}
-    room = MAX_UNPACKED_BYTES
+    total = 0
     for kind, body in _elements(memoryview(data)[_HEADER:], order):
         if kind == _COMPRESSED:
             inflater = zlib.decompressobj()
             declared = 8 + struct.unpack(order + "II", zlib.decompressobj().decompress(body, 8))[1]
-            room = _spend(path, room, declared)
+            check_unpacked(path, total := total + declared)
             unpacked = inflater.decompress(body, declared + 8)
             if not inflater.eof:
                 raise ValueError("a compressed variable is cut short")
@@ -65,14 +65,6 @@ def read_mat(path: Path, data: bytes) -> dict[str, Array]:
 def _variables(tree: Tree) -> dict[str, Array]:
     plain = tree.items() if isinstance(tree, dict) else ()
     return _flatten(tree, "") | {k: v for k, v in plain if isinstance(v, np.ndarray) and v.ndim > 2}
-
-
-def _spend(path: Path, room: int, size: int) -> int:
-    if size > room:
-        raise FormatError(
-            f"{path}: it unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes"
-        )
-    return room - size
 
 
 def _check_depth(depth: int) -> None:
@@ -145,7 +137,8 @@ def _variable(kind: int, body: memoryview, order: str, depth: int) -> tuple[str,
         return name, _NOTHING
     (shape_type, lengths), _, *content = parts
     shape = np.frombuffer(lengths, order + "i4").tolist()
-    if (flag_type, len(flags), shape_type) != (6, 8, 5) or len(shape) < 2 or min(shape) < 0:
+    tagged = (flag_type, len(flags)) == (6, 8) and _TYPES.get(shape_type) in ("i4", "u4")
+    if not tagged or len(shape) < 2 or min(shape) < 0:
         raise ValueError("a variable has a damaged header")
     size = math.prod(shape)
     if not size:
@@ -193,7 +186,7 @@ class _Version73:
     """Reads the HDF5 objects of one file, within the limits, and nothing outside it."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._room = path, MAX_UNPACKED_BYTES
+        self._path, self._total = path, 0
         self._seen: set[object] = set()
 
     def read(self, node: Any, depth: int) -> Tree:
@@ -213,7 +206,8 @@ class _Version73:
             return {key: self.read(node[key], depth + 1) for key in own if key[0] != "#"}
         if node.is_virtual or node.external:
             raise ValueError("a variable's data lie in another file")
-        self._room = _spend(self._path, self._room, node.nbytes)
+        self._total += node.nbytes
+        check_unpacked(self._path, self._total)
         values, file = np.asarray(node[()]), node.file
         if node.dtype == h5py.ref_dtype:  # cells, or one field of a struct array
             items = [self.read(file[reference], depth + 1) for reference in values.flat]

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +77,9 @@ class Table:
     decimal_comma: bool = False
     empty_rows: Sequence[int] = ()  # lines that have separators but no value
     blank_lines: Sequence[int] = ()  # lines between rows that have nothing at all
+    line: str = "line"  # what a message calls one of the `lines`
+    notes: list[str] = field(default_factory=list)  # for the report, as in `Reading`
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def unnamed(self) -> bool:
@@ -87,7 +90,7 @@ class Table:
         """Raise an error for the first row in which anything is `bad`."""
         if bad.any():
             row = int(np.unravel_index(bad.argmax(), bad.shape)[0])
-            where = f"line {self.lines[row]}" if self.lines else f"row {row + 1}"
+            where = f"{self.line} {self.lines[row]}" if self.lines else f"row {row + 1}"
             raise FormatError(f"{self.path}, {where}: {cause}")
 
     def numbers(self, column: Column, dtype: type = float, infinite: bool = False) -> Array:
@@ -141,6 +144,11 @@ class Table:
                         "save numbers without thousands separators",
                     )
         return np.array(values).reshape(cells.shape)
+
+
+def from_arrays(path: Path, arrays: dict[str, Array]) -> Table:
+    """Return arrays as columns, without their axes of length 1."""
+    return Table(path, [Column(name, np.atleast_1d(a.squeeze())) for name, a in arrays.items()])
 
 
 def stack(items: Sequence[Array]) -> Array:

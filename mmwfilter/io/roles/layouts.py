@@ -11,7 +11,7 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.io.containers.table import Column, Table
 from mmwfilter.io.reading import Reading, listed
-from mmwfilter.io.roles.names import ANGLE, LINK, plain_name, stated_unit
+from mmwfilter.io.roles.names import ANGLE, names_link, plain_name, stated_unit
 from mmwfilter.io.roles.shapes import family
 
 
@@ -88,7 +88,7 @@ class Match:
         flag: str = "--column",
     ) -> None:
         self.table, self.chosen, self.flag = table, dict(chosen), flag
-        self.reading = Reading(str(table.path))
+        self.reading = Reading(str(table.path), notes=[*table.notes], warnings=[*table.warnings])
         self.by_user = set(chosen)
         self._roles = roles
         self._found: dict[str, Column | None] = {}
@@ -111,6 +111,7 @@ class Match:
     def settle(self, layouts: Sequence[Layout], what: str, hint: str) -> Layout:
         """Take the one layout that fits, or else say what was found and give the `hint`."""
         fit = self.fitting(layouts)
+        hint += f"; {self.flag} ROLE=NAME takes the roles {', '.join(self._roles)}"
         if not fit:
             raise ValueError(f"found no {what} among the columns {_contents(self.table)}; {hint}")
         if len(fit) > 1:
@@ -234,11 +235,19 @@ class Match:
         taken = {name for names in self.reading.columns.values() for name in names}
         return [column for column in self.table.columns if taken.isdisjoint(column.names)]
 
-    def other_links(self, pattern: str = LINK) -> Column | None:
-        """Return an unused column, such as a cell's identity, that shows rows of several links."""
-        unused = (c for c in named(self.table, pattern) if c not in self._found.values())
-        rows = (c for c in unused if c.shape == self.shape[:1])
-        return next((c for c in rows if len(set(self.table.labels(c).tolist())) > 1), None)
+    def other_links(self, pattern: str | None = None) -> Column | None:
+        """Return an unused column, such as a cell's identity, that shows rows of several links.
+
+        With a `pattern`, it is one of that plain name instead.
+        """
+        links = [column for column in self.table.columns if names_link(column.place[1])]
+        for column in named(self.table, pattern) if pattern else links:
+            fits = column.shape == self.shape[:1] and column not in self._found.values()
+            if fits and not np.any(column.sample().real % 1):
+                labels = self.table.labels(column)[column.cells == column.cells]
+                if np.any(labels != labels[:1]):
+                    return column
+        return None
 
     def report(self) -> Reading:
         """Return the `reading`, with the columns that no role took."""

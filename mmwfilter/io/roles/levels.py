@@ -9,6 +9,24 @@ from mmwfilter.io.roles.names import LEVEL, RATIO, says, stated_unit
 _HIGHEST = {"dbm": 100.0, "db": 200.0}  # 100 dBm is ten megawatts
 _LOWEST = -900.0
 _CLEAR = 40.0  # dB between a mark that could be a level and every other value
+_FLAGS = {"1": True, "true": True, "yes": True, "y": True, "ok": True, "valid": True}
+_FLAGS |= dict.fromkeys(("0", "false", "no", "n", "invalid", "nan"), False)
+
+
+def where_valid(match: Match, values: Array, otherwise: float = np.nan) -> Array:
+    """Return measurements without those that a column such as ``valid`` rules out."""
+    if not (column := match.column("valid", counts=True)):
+        return values
+    cells = np.stack([p.cells for p in column.parts], axis=1) if column.parts else column.cells
+    words, index = np.unique(np.ma.getdata(cells).astype(str), return_inverse=True)
+    flags = [_FLAGS.get(word.strip().lower().removesuffix(".0")) for word in words]
+    if None in flags:
+        del match.reading.columns["valid"]
+        match.reading.warnings.append(f"{column.name!r} is not just 1 and 0, and is left out")
+        return values
+    valid = np.array(flags)[index].reshape(cells.shape)
+    valid = valid if match.shape == match.main.shape else valid.T
+    return np.where(match.spread("valid", valid), values, otherwise)
 
 
 def linear(
@@ -17,10 +35,10 @@ def linear(
     """Return a role's levels as linear ones, with NaN where there is no reading.
 
     `given` is the unit from the option `flag`. `per` is the decibels in a factor of ten, and
-    `silent` is what −∞ dB becomes.
+    `silent` is what −∞ dB becomes. Where that is 0, a floor far below all else is a null too.
     """
     column, reading = match[role], match.reading
-    values = match.numbers(role, infinite=True)
+    values = where_valid(match, match.numbers(role, infinite=True))
     stated = {stated_unit(name, LEVEL) for name in column.names}
     if len(stated) > 1 and not given:
         raise ValueError(
@@ -48,32 +66,37 @@ def linear(
         if per == 10 and says(column.name, r"\b(?:amp|amplitudes?|mag|magnitudes?)\b"):
             reading.warnings.append(f"{column.name!r} is taken as power; square it if it is not")
         return np.array(values)
-    marked = _marks(values, unit)
-    if len(marks := np.unique(values[marked & np.isfinite(values)])) > 3:
+    marked = marks(values, unit, floors=bool(silent))
+    if len(found := np.unique(values[marked & np.isfinite(values)])) > 3:
         cause = f"a {role} is impossible in dB, and too many differ to be marks for no reading"
         match.table.refuse(marked & np.isfinite(values), cause)
-    if len(marks):
-        shown = ", ".join(f"{mark:g}" for mark in marks)
+    if len(found):
+        shown = ", ".join(f"{mark:g}" for mark in found)
         reading.warnings.append(f"{shown} {reading.units[role]} is taken as a mark for no reading")
     return np.where(values == -np.inf, silent, 10 ** (np.where(marked, np.nan, values) / per))
 
 
-def _marks(values: Array, unit: str) -> Array:
-    """Where decibels are impossible, or are an extreme whole number far from all the others."""
+def marks(values: Array, unit: str, floors: bool = True) -> Array:
+    """Return where decibels are impossible, or are an extreme whole number apart from all others.
+
+    With `floors`, the lowest may be an ordinary level, if it recurs below a gap like no other.
+    """
     marked = (values > _HIGHEST[unit]) | (values < _LOWEST)
-    rest = values[~marked & ~np.isnan(values)]
-    if len(rest) and (low := rest.min()) < (high := rest.max()):
-        odd = high >= 99 or (high == 0 and unit == "dbm")
-        if odd and high % 1 == 0 and high - rest[rest < high].max() >= _CLEAR:
-            marked |= values == high
-        elif low <= -200 and low % 1 == 0 and rest[rest > low].min() - low >= _CLEAR:
-            marked |= values == low
+    levels, counts = np.unique(values[~marked & ~np.isnan(values)], return_counts=True)
+    if len(gaps := np.diff(levels)):
+        low, high = levels[[0, -1]]
+        if (high >= 99 or (high == 0 and unit == "dbm")) and high % 1 == 0 and gaps[-1] >= _CLEAR:
+            marked, gaps = marked | (values == high), gaps[:-1]
+    if len(gaps) and low % 1 == 0:
+        far = gaps[0] >= _CLEAR and low <= (-99 if floors else -200)
+        apart = floors and counts[0] > 1 and len(gaps) > 4 and gaps[0] > max(10, 3 * gaps[1:].max())
+        marked |= (values == low) & (far or apart)
     return marked
 
 
 def _looks_like_decibels(values: Array) -> bool:
     """Linear powers have a few peaks over a low floor. Decibels are tens, and far more even."""
-    marked = _marks(values, "db")
+    marked = marks(values, "db")
     rest = values[~marked & ~np.isnan(values)]
     if len(rest) < 8 or len(np.unique(values[marked])) > 1:
         return False

@@ -48,6 +48,10 @@ BEAM = numbered("(?:tx|rx)?(?:beam|ssb|ssblock|csirs|sector|codeword)s?(?:name|l
 BEAM += "|ssbri|cri|codebook(?:index|idx)"
 PANEL = numbered("(?:tx|rx)?(?:panel|antenna|ant|array|port)")
 LINK = numbered("pci|cell|physcell|ue|user|rnti|imsi|link|trp|gnb|bs|ap|sta|mac|device")
+VALID = (
+    "(?:is|meas(?:urement)?|report|data|sample|beam|pilot|rx|power|rsrp|rssi|si?nr)?(?:is)?valid"
+)
+VALID += "(?:ity)?(?:flag|mask)?|crcok|detected|decoded"
 DIRECTION = measured(
     "(?:scan|pan|az|azimuth)?angles?|az|azimuths?|theta|phi|pan|aoa|aod|deg(?:rees?)?",
     ANGLE,
@@ -57,11 +61,23 @@ INDEX = numbered("|unnamed0|row|sample|record|line")
 
 # Patterns that `says` looks for.
 POWER = "power|pwr|rsrp|rss|rsl|level|strength|energy"
+RECEIVED = r"dbm|\bp ?rx\b"
 RATIO = "si?nr"
 NOT_POWER = (
-    r"noise|interf|rsrq|cqi|mcs|delay|doppler|batter|thresh|best|total|\b(?:tx|transmit) ?p[ow]"
+    r"noise|interf|rsrq|cqi|mcs|delay|doppler|batter|thresh|best|total|valid"
+    r"|\b(?:tx|transmit) ?p[ow]"
     r"|\b(?:phase|std|sigma|var|variance|max|min|low|high|err|error|offset|i|q|re|im|real|imag)\b"
 )
+_IDENTITY = r"pci\b|\b(?:nci|eci|n?cgi|c?rnti|imsi|bssid)\b|cell ?id"
+_NO_IDENTITY = r"neigh|nbr|\bn ?cell|\b(?:n|num|number of|count|second|nd|target|candidate)\b"
+
+
+def names_link(name: str) -> bool:
+    """Tell whether a name, such as "Serving PCI", is that of the cell or the device measured."""
+    words = _words(name)
+    ends = ("".join(words[start:]) for start in range(len(words)))
+    named = says(name, _IDENTITY) or any(re.fullmatch(LINK, end) for end in ends)
+    return bool(named) and not says(name, f"{_NO_IDENTITY}|{POWER}|{RATIO}|{NOT_POWER}|beam|ssb")
 
 
 def plain_name(name: str) -> str:

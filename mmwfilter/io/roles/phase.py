@@ -13,14 +13,14 @@ PHASES = {
 }
 
 
-def total_gain(gain: Array, delay: Array, carrier: float, phase: str) -> Array:
+def _total_gain(gain: Array, delay: Array, carrier: float, phase: str) -> Array:
     """Return gains with their propagation term, from those that a file has as one of `PHASES`."""
     if phase == "bare":
         return gain * propagation(delay, carrier)
     return gain.conj() if phase == "lag" else gain
 
 
-def evident_phase(counts: Array, gain: Array, delay: Array, carrier: float) -> str | None:
+def _evident_phase(counts: Array, gain: Array, delay: Array, carrier: float) -> str | None:
     """Return which of `PHASES` the rays show, if they clearly do.
 
     Without its propagation term, the strongest path's phase hardly moves from step to step,
@@ -32,14 +32,23 @@ def evident_phase(counts: Array, gain: Array, delay: Array, carrier: float) -> s
         return None
     gain, delay, moves = gain[strongest], delay[strongest], {}
     for phase in PHASES:
-        bare = np.angle(total_gain(gain, delay, carrier, phase) / propagation(delay, carrier))
+        bare = np.angle(_total_gain(gain, delay, carrier, phase) / propagation(delay, carrier))
         moves[phase] = float(np.median(abs(np.sin(np.diff(bare)))))
     best, second = sorted(moves.values())[:2]
     return min(moves, key=moves.__getitem__) if 5 * best + 1e-6 < second else None
 
 
-def settle_phase(reading: Reading, stated: str | None, evident: str | None, usual: str) -> str:
-    """Return and report the kind of phase: as `stated`, else as is `evident`, else the `usual`."""
+def settle_phase(
+    reading: Reading,
+    counts: Array,
+    gain: Array,
+    delay: Array,
+    carrier: float,
+    stated: str | None,
+    usual: str,
+) -> Array:
+    """Return total gains. The file's phase is as `stated`, else as is evident, else `usual`."""
+    evident = None if stated else _evident_phase(counts, gain, delay, carrier)
     phase = stated or evident or usual
     note = f"the phase is taken as {PHASES[phase]}"
     if stated or evident == usual:
@@ -47,4 +56,4 @@ def settle_phase(reading: Reading, stated: str | None, evident: str | None, usua
     else:
         why = "as the values show" if evident else "though nothing says so"
         reading.warnings.append(f"{note}, {why}; --phase {', '.join(PHASES)} decides")
-    return phase
+    return _total_gain(gain, delay, carrier, phase)

@@ -1,5 +1,7 @@
-"""Sweeps from reports, each of which names a beam and gives its power."""
+"""Which sweep and which beam each power in a table belongs to."""
 
+from collections.abc import Callable
+from shlex import quote
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +11,24 @@ from mmwfilter.io.roles import clock
 from mmwfilter.io.roles.layouts import Match
 from mmwfilter.io.roles.matrix import beam_numbers, fill_grid
 from mmwfilter.io.roles.names import PANEL, says
+from mmwfilter.io.roles.shapes import numbers_in_names
 
 _MOST_BEAMS = 4096  # from here on, a beam's number is a label and not a place in the codebook
 
 
 class Gathered(NamedTuple):
-    """Powers (sweeps, beams), the beam numbers along each axis, and each sweep's first row."""
+    """Where a table's values belong among sweeps and beams."""
 
-    powers: Array
-    numbers: tuple[Array, ...]
-    rows: Array
+    arrange: Callable[[Array], Array]  # from the shape of the powers' column to (sweeps, beams)
+    numbers: tuple[Array, ...]  # of the beams along each axis of the codebook
+    rows: Array  # the table's first row of each sweep, if it has rows for them
+
+
+def from_rows(match: Match, powers: Array) -> Gathered:
+    """Return the sweeps of rows that each hold all beams, whose numbers may be in their names."""
+    numbers = numbers_in_names(match.main.names) if match.shape == match.main.shape else None
+    numbers = np.arange(powers[0].size) if numbers is None else numbers
+    return Gathered(lambda v: v.reshape(len(v), -1), (numbers,), np.arange(len(powers)))
 
 
 def from_lists(match: Match, powers: Array) -> Gathered:
@@ -26,8 +36,11 @@ def from_lists(match: Match, powers: Array) -> Gathered:
     beams = match.numbers("beam")
     rows, places = np.nonzero(_named(match, beams, powers))
     ids, index = _beam_index(match, "beam", beams[rows, places], len(powers))
-    grid = fill_grid(match, (rows, index), powers[rows, places], rows, len(powers))
-    return Gathered(grid, (ids,), np.arange(len(grid)))
+
+    def arrange(values: Array) -> Array:
+        return fill_grid(match, (rows, index), values[rows, places], rows, len(values))
+
+    return Gathered(arrange, (ids,), np.arange(len(powers)))
 
 
 def from_reports(match: Match, powers: Array) -> Gathered:
@@ -36,7 +49,7 @@ def from_reports(match: Match, powers: Array) -> Gathered:
     if link := match.other_links():
         raise ValueError(
             f"the reports are of several links, as {link.name!r} varies; keep one, or take each "
-            f"as a pass with --segments {link.name}"
+            f"as a pass with --segments {quote(link.name)}"
         )
     ends = [role for role in ("beam", "rx_beam", "tx_beam") if role in match.reading.columns]
     numbers = np.array([beam_numbers(table, match[role]) for role in ends])
@@ -58,10 +71,13 @@ def from_reports(match: Match, powers: Array) -> Gathered:
     count = int(sweep.max()) + 1
     axes = [_beam_index(match, r, end[rows], count) for r, end in zip(ends, numbers, strict=True)]
     ids, index = zip(*axes, strict=True)
-    grid = fill_grid(match, (sweep[rows], *index), powers[rows], rows, count)
     if len(ends) > 1:
-        match.reading.notes.append(f"the pairs form a grid of {grid.shape[1]}x{grid.shape[2]}")
-    return Gathered(grid.reshape(count, -1), ids, np.unique(sweep, return_index=True)[1])
+        match.reading.notes.append(f"the pairs form a grid of {len(ids[0])}x{len(ids[1])}")
+
+    def arrange(values: Array) -> Array:
+        return fill_grid(match, (sweep[rows], *index), values[rows], rows, count).reshape(count, -1)
+
+    return Gathered(arrange, ids, np.unique(sweep, return_index=True)[1])
 
 
 def _ranks(values: Array) -> Array:
@@ -69,7 +85,7 @@ def _ranks(values: Array) -> Array:
 
 
 def _named(match: Match, beams: Array, powers: Array) -> Array:
-    """Mark the reports that are of a beam. One of nothing heard may have none, or −1."""
+    """Mark the reports that are of a beam. One of no reading may have none, or −1."""
     match.table.refuse(np.isnan(beams) & ~np.isnan(powers), "a power has no beam")
     return (beams >= 0) | ~np.isnan(powers)
 

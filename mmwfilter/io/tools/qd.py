@@ -5,8 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator
-from io import BytesIO
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +13,16 @@ import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.errors import FormatError
-from mmwfilter.io.containers.delimited import SAMPLE
+from mmwfilter.io.containers.delimited import JSON_OPENING
 from mmwfilter.io.containers.text import read_text, to_number
 from mmwfilter.io.files import MAX_NESTING, blame
 from mmwfilter.io.reading import Reading
-from mmwfilter.io.roles.phase import settle_phase, total_gain
-from mmwfilter.models.trace import Trace, pack_rays
+from mmwfilter.io.roles.rays import Rays, from_decibels
+from mmwfilter.io.tools.blocks import FIELDS, Blocks
 
-_FIELDS = ("delay", "gain", "phase", "aodel", "aodaz", "aoael", "aoaaz")
 _IDS = ("tx", "rx", "paatx", "paarx")
 _CONFIG, _ARRAYS = "paraCfgCurrent.txt", "PAAPosition.json"
-_OPENING = re.compile(r'^[ \t]*(\[\s*)?\{\s*"', re.MULTILINE)
-_NUMERIC, _COUNT = re.compile(r"[-+\d.,;eE\s]*\d"), re.compile(r"[0-9]{1,9}([.,]0*)?")
+_CARRIER, _DURATION, _STEPS = 60e9, 1.0, 10  # the tool's, where a config leaves them out
 _SETTING = re.compile(
     r"""^\W*(carrierFrequency|totalTimeDuration|numberOfTimeDivisions|enablePhaseOutput)"""
     r"""["']?[\s,;=]*(.*?)[\s,;]*$""",
@@ -33,36 +30,29 @@ _SETTING = re.compile(
 )
 
 
-def is_qd(text: bytes) -> bool:
-    """Tell a Q-D trace from a table: it is JSON, or its first line of numbers is a lone count."""
-    lines = [line.decode() for line in islice(BytesIO(text), SAMPLE)]
-    numbers = (line for line in map(_bare, lines) if _NUMERIC.fullmatch(line))
-    return bool(_OPENING.search("".join(lines)) or _COUNT.fullmatch(next(numbers, "")))
+def is_qd_json(text: bytes) -> bool:
+    """Tell JSON, perhaps under a title, from other text."""
+    return bool(JSON_OPENING.search(text[:4096].decode(errors="ignore")))
 
 
 def read_qd(
     path: Path,
-    text: str,
+    content: Blocks | bytes,
     reading: Reading,
     link: tuple[int, ...],
-    carrier: float | None,
-    phase: str | None,
     arrays: tuple[int, ...],
-) -> Trace:
-    """Return one link of a Q-D file; `read_trace` describes the arguments."""
+) -> Rays:
+    """Return one link of Q-D text, given as its blocks, or of Q-D JSON."""
     config_path = _find(path, _CONFIG, "Input")
     config = _read_config(config_path)
-    planned, duration = config.get("numberoftimedivisions"), config.get("totaltimeduration")
-    if opening := _OPENING.search(text):
-        if arrays:
-            raise ValueError("--arrays does not apply to Q-D JSON, which numbers its arrays")
+    planned = config.get("numberoftimedivisions")
+    if isinstance(content, bytes):
         reading.layout = "Q-D JSON"
-        counts, rays = _from_json(path, text, opening.start(), link, reading)
+        counts, rays = _from_json(path, content.decode(), link, reading)
     else:
         reading.layout = "Q-D text"
-        counts, rays = _from_text(path, text)
-        kept = _one_pair(path, len(counts), planned, link, arrays, reading)
-        counts, rays = counts[kept], rays[:, np.repeat(kept, counts)]
+        kept = _one_pair(path, len(content.counts), planned, link, arrays, reading)
+        counts, rays = content.counts[kept], content.values[:, np.repeat(kept, content.counts)]
         if not (arrays or planned) and (turns := _taking_turns(counts, rays)):
             reading.warnings.append(
                 f"its paths recur every {turns} steps, as those of several pairs of arrays do; "
@@ -70,30 +60,22 @@ def read_qd(
             )
     reading.units = {"delay": "s", "gain": "dB", "phase": "rad", "angles": "deg"}
     reading.notes.append(f"settings from {config_path}" if config_path else f"no {_CONFIG}")
+    found = Rays(counts, from_decibels(*rays[1:3]), np.vstack([rays[0], np.radians(rays[3:])]))
+    if not config_path:
+        signs_only = not np.any(abs(np.sin(rays[2])) > 1e-2)  # as reflections alone leave it
+        return found._replace(phase="bare" if signs_only else None)
 
-    if carrier is None and (carrier := config.get("carrierfrequency")) is None:
-        raise FormatError(
-            f"{path}: the carrier frequency is unknown, as no {_CONFIG} gives it; "
-            "pass it in hertz with --carrier (carrier= in Python), such as 60e9"
-        )
     if planned and abs(len(counts) - planned) > 1:
         reading.warnings.append(f"it has {len(counts)} steps, but {_CONFIG} says {planned:g}")
-    usable = np.isfinite(rays).all(axis=0)
-    if not usable.all():
-        reading.warnings.append(f"dropped {np.sum(~usable)} paths with NaN")
-        step = np.repeat(np.arange(len(counts)), counts)
-        counts, rays = np.bincount(step[usable], minlength=len(counts)), rays[:, usable]
-    delay, decibels, turn = rays[:3]
-    if np.any(decibels > 300) or np.any(np.abs(delay) > 1e3):
-        raise FormatError(f"{path}: a gain is over 300 dB, or a delay over 1000 s")
-
-    if config_path and not phase:
-        phase = "lag" if config.get("enablephaseoutput") else "bare"
-    signs_only = np.all(abs(np.sin(turn)) < 1e-2)  # as reflections alone leave it
-    phase = settle_phase(reading, phase, "bare" if signs_only else None, "bare")
-    gain = 10 ** (decibels / 20) * total_gain(np.exp(1j * turn), delay, carrier, phase)
-    dt = duration / planned if duration and planned else None
-    return pack_rays(counts, gain, np.vstack([delay, np.radians(rays[3:])]), carrier, dt)
+    if "carrierfrequency" not in config:
+        reading.notes.append("they give no carrier, for which the tool takes 60 GHz")
+    planned = planned or (_STEPS if len(counts) == _STEPS else None)
+    duration = config.get("totaltimeduration", _DURATION)
+    return found._replace(
+        carrier=config.get("carrierfrequency", _CARRIER),
+        dt=duration / planned if duration and planned else None,
+        phase="lag" if config.get("enablephaseoutput") else "bare",
+    )
 
 
 def _find(trace: Path, name: str, home: str) -> Path | None:
@@ -207,13 +189,13 @@ def _objects(path: Path, text: str, position: int) -> Iterator[tuple[int, Any]]:
 
 
 def _from_json(
-    path: Path, text: str, start: int, link: tuple[int, ...], reading: Reading
+    path: Path, text: str, link: tuple[int, ...], reading: Reading
 ) -> tuple[Array, Array]:
-    chosen, present = None, []
-    for line, item in _objects(path, text, start):
+    chosen, present, opening = None, [], JSON_OPENING.search(text)
+    for line, item in _objects(path, text, opening.start() if opening else 0):
         keys = item if isinstance(item, dict) else {}
         record = {key.lower().replace("_", ""): value for key, value in keys.items()}
-        if missing := [key for key in (*_IDS[:2], *_FIELDS) if key not in record]:
+        if missing := [key for key in (*_IDS[:2], *FIELDS) if key not in record]:
             raise FormatError(f"{path}, line {line}: not a Q-D link, as it has no {missing[0]!r}")
         ids = tuple(record.get(key, 0.0) for key in _IDS)
         if not all(isinstance(value, float) for value in ids):
@@ -230,7 +212,7 @@ def _from_json(
     line, record, name = chosen
     reading.notes.append(f"link {name}, of {len(present)}")
     counts, rows = None, []
-    for key in _FIELDS:
+    for key in FIELDS:
         field = record[key] if isinstance(record[key], list) else [record[key]]
         steps = [step if isinstance(step, list) else [step] for step in field] or [[]]
         values = list(chain.from_iterable(steps))
@@ -241,46 +223,3 @@ def _from_json(
             raise FormatError(f"{path}, line {line}: {key} and delay differ in steps or paths")
         rows.append(np.array(values, float))
     return np.array(counts), np.array(rows)
-
-
-def _bare(line: str) -> str:
-    return line.replace('"', "").strip().rstrip(",;\t ")
-
-
-def _from_text(path: Path, text: str) -> tuple[Array, Array]:
-    cleaned = map(_bare, text.split("\n"))
-    lines = [(number, line) for number, line in enumerate(cleaned, 1) if line]
-    # A title is whatever precedes the first line that is made of numbers.
-    lines = lines[next(i for i, (_, line) in enumerate(lines) if _NUMERIC.fullmatch(line)) :]
-    # Commas separate, unless something else does or no step has two paths to separate.
-    other = next((mark for mark in ";\t" if any(mark in line for _, line in lines)), None)
-    single = lines[0][1] in ("0", "1") and all(line.count(",") <= 1 for _, line in lines)
-    if other is None and not (single and not any("." in line for _, line in lines)):
-        other = ","
-
-    counts: list[int] = []
-    rows: list[list[float]] = [[] for _ in _FIELDS]
-    remaining = iter(lines)
-    for number, line in remaining:
-        if not _COUNT.fullmatch(line):
-            raise FormatError(f"{path}, line {number}: expected a path count, got {line[:40]!r}")
-        counts.append(int(re.split("[.,]", line)[0]))
-        for row, name in zip(rows, _FIELDS if counts[-1] else (), strict=False):
-            number, line = next(remaining, (number, ""))
-            if not line:
-                raise FormatError(
-                    f"{path}, line {number}: the trace is truncated; "
-                    f"step {len(counts)} has no {name}"
-                )
-            cells = line.split(other or ";")
-            values = [to_number(cell, decimal_comma=other != ",") for cell in cells]
-            if len(cells) != counts[-1]:
-                raise FormatError(
-                    f"{path}, line {number}: expected {counts[-1]} values of {name}, "
-                    f"got {len(cells)}; the trace is truncated or damaged"
-                )
-            if None in values:
-                cell = cells[values.index(None)]
-                raise FormatError(f"{path}, line {number}: {cell[:40]!r} is not a number")
-            row += values  # type: ignore[arg-type]
-    return np.array(counts), np.array(rows, float)

@@ -5,10 +5,10 @@ import numpy as np
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.io.reading import Reading
-from mmwfilter.io.roles.phase import evident_phase, settle_phase, total_gain
-from mmwfilter.models.trace import Trace, pack_rays
+from mmwfilter.io.roles.rays import Rays
 
 _FIELDS = ("tau", "theta_t", "phi_t", "theta_r", "phi_r")
+_SAME_PLACE = 1e-10  # seconds: a path of 3 cm is no link
 _SHAPES = "[step, path], [step, rx, tx, path] or [step, rx, rx_ant, tx, tx_ant, path]"
 
 
@@ -22,8 +22,7 @@ def read_sionna(
     reading: Reading,
     link: tuple[int, ...],
     carrier: float | None,
-    phase: str | None,
-) -> Trace:
+) -> Rays:
     """Return one link of arrays that are named as the attributes of ``sionna.rt.Paths``."""
     reading.layout, reading.units = "Sionna paths", {"delay": "s", "angles": "rad"}
     key = "a_cir" if "a_cir" in arrays and ("a" not in arrays or carrier is None) else "a"
@@ -31,9 +30,7 @@ def read_sionna(
     if missing := [name for name in (*parts, *_FIELDS) if name not in arrays]:
         raise ValueError(f"not a Sionna trace, as it has no array {missing[0]!r}")
     reading.columns = {"gain": parts, "delay": ["tau"], "angles": [*_FIELDS[1:]]}
-    if carrier is None:
-        if "fc" not in arrays:
-            raise ValueError("there is no 'fc'; pass the carrier in hertz with --carrier")
+    if carrier is None and "fc" in arrays:
         carrier = check.positive("fc", arrays["fc"].squeeze())
     reading.columns |= {name: [name] for name in ("valid", "fc", "dt") if name in arrays}
 
@@ -62,28 +59,27 @@ def read_sionna(
             f"taking link {tx},{rx} of {held}, with antennas {tx_ant},{rx_ant}; see --link"
         )
     *rays, valid = (f[:, *np.minimum(at, np.array(f.shape[1:5]) - 1)] for f in fields)
+    if any(field.dtype.kind not in "iuf" for field in rays) or a.dtype.kind not in "iufc":
+        raise ValueError("the delays and angles must be real numbers, and the gains numbers")
     valid = valid.astype(bool)
-    values = np.array([check.finite(n, f[valid]) for n, f in zip(_FIELDS, rays, strict=True)])
-    check.angles("the angles", values[1:])
-    gain = check.finite(key, a[:, *at, :, 0][valid], dtype=complex)
+    values = np.array([field[valid] for field in rays], float)
+    check.angles("the angles", np.nan_to_num(values[1:]))
 
-    # Only Paths.cir has an axis of time, or counts the delays from each step's first path.
-    counts, first = (
-        valid.sum(axis=1),
-        np.where(valid & (rays[0] >= 0), rays[0], np.inf).min(1, initial=np.inf),
-    )
-    relative = np.any(first == 0) and np.all((first == 0) | np.isinf(first))
+    # Only Paths.cir has an axis of time, or counts the delays from the first path of a step,
+    # which is the first over all pairs of antennas.
+    delays, real = (f[:, rx % f.shape[1], :, tx % f.shape[3]] for f in (fields[0], fields[-1]))
+    first = np.where((real != 0) & (delays >= 0), delays, np.inf).min((1, 2, 3), initial=np.inf)
+    relative = np.any(first < _SAME_PLACE) and np.all((first < _SAME_PLACE) | np.isinf(first))
     if relative and (from_cir or key == "a"):
         reading.warnings.append(
             "the delays count from each step's first path, so the gains are those of Paths.cir, "
             "and lack that path's Doppler shift; save it with normalize_delays=False"
         )
-    stated = phase or ("total" if key == "a_cir" or from_cir or relative else None)
-    stated = stated or ("bare" if "a_cir" in arrays else None)
-    evident = None if stated else evident_phase(counts, gain, values[0], carrier)
-    gain = total_gain(gain, values[0], carrier, settle_phase(reading, stated, evident, "bare"))
+    total = key == "a_cir" or from_cir or relative
+    phase = "total" if total else "bare" if "a_cir" in arrays else None
     dt = check.positive("dt", arrays["dt"].squeeze()) if "dt" in arrays else None
-    return pack_rays(counts, gain, values, carrier, dt)
+    gain = a[:, *at, :, 0][valid].astype(complex)
+    return Rays(valid.sum(axis=1), gain, values, carrier, dt, phase)
 
 
 def _six_axes(array: Array) -> Array:
