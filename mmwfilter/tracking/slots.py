@@ -78,6 +78,9 @@ class SlotTracker(ABC, Generic[Request]):
                 raise ValueError(f"{name} must be linear, not in dB, but holds {values.min():g}")
             if values.size:
                 self._hear(values, heard)
+        self._end_slot()
+
+    def _end_slot(self) -> None:
         self.pilots_spent += self._asked
         self._open, self._request, self._asked = False, None, 0
 
