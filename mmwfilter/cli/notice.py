@@ -6,6 +6,7 @@ import typer
 from numba.core import event
 
 from mmwfilter.kernels.cache import cache_folder, can_keep
+from mmwfilter.kernels.compiler import is_tuned
 
 
 class _Notice(event.Listener):
@@ -15,7 +16,9 @@ class _Notice(event.Listener):
         if self.said:
             return
         self.said = True
-        if can_keep():
+        if not is_tuned():
+            outlook = "This takes longer than usual with this version of Numba."
+        elif can_keep():
             outlook = f"They are kept in {cache_folder().parent} for later runs."
         else:
             outlook = (

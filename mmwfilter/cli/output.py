@@ -1,7 +1,11 @@
 """What commands print and write. Results go to standard output, the rest to standard error."""
 
+import codecs
+import io
 import json
+import sys
 import time
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -24,6 +28,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEFAULT_FOLDER = Path("results")
+_SPELT = {"×": "x", "−": "-", "°": " deg", "±": "+-"}
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letters = (_SPELT.get(c, c) for c in error.object[error.start : error.end])
+    plain = unicodedata.normalize("NFKD", "".join(letters))
+    return plain.encode("ascii", "replace").decode(), error.end
+
+
+def fit_code_page() -> None:
+    """Print what the output's code page lacks in plain letters, as deg2 for deg²."""
+    codecs.register_error("mmwfilter.spelt", _spelt_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="mmwfilter.spelt")
 
 
 def note(message: str) -> None:
@@ -36,6 +56,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**arguments: object) -> None:
+        fit_code_page()
         with warnings.catch_warnings(), compile_notice(), collecting():
             warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
             try:
