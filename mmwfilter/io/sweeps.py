@@ -267,6 +267,7 @@ def _check_text(match: Match) -> None:
             "sweep with no reading, write nan"
         )
     known = {main, *main.parts, *named(table, "|".join([_COUNTS, *_ROLES.values()]))}
+    known |= {column for column in table.columns if names.names_link(column.name)}
     others = [c for c in table.columns if not known & {c, *c.parts} and len(c.sample())]
     if others and main.parts and "power" not in match.by_user:
         left = ", ".join(column.name for column in others)

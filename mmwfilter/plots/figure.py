@@ -16,6 +16,8 @@ _Shared: TypeAlias = bool | Literal["col", "row"]
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# For many curves, Tol's darker colours follow.
+PALETTE = (*COLOURS[:-1], "#332288", "#999933", "#882255", "#44AA99", "#661100", "#AA4499")
 
 
 def new_figure(
@@ -60,9 +62,14 @@ def panels(
     return given[0].figure.figure, given.reshape(rows, columns)  # the root, above any subfigure
 
 
+def beside(user: UserAxes) -> dict[str, Any]:
+    """Return where a `legend` goes: beside the panel, unless it is laid out by the user."""
+    return {"loc": "center left", "bbox_to_anchor": (1, 0.5)} if user is None else {}
+
+
 def legend(ax: "Axes", **options: Any) -> None:
     """Add a legend that shows labels as typed: no mathtext, and no hiding of ``_names``."""
     handles = [line for line in ax.lines if not str(line.get_label()).startswith("_child")]
-    box = ax.legend(handles, ["-"] * len(handles), fontsize="small", **options)
+    box = ax.legend(handles, ["-"] * len(handles), **{"fontsize": "small"} | options)
     for text, handle in zip(box.get_texts(), handles, strict=True):
         text.set(text=handle.get_label(), parse_math=False)

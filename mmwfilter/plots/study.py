@@ -1,12 +1,13 @@
 """Plots of Monte Carlo studies."""
 
-from typing import TYPE_CHECKING
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter.kernels.score import METRICS
-from mmwfilter.plots.figure import COLOURS, legend, new_figure
+from mmwfilter.plots.figure import PALETTE, UserAxes, legend, panels
 from mmwfilter.study.chunk import BASELINES
 from mmwfilter.study.montecarlo import DEG2
 
@@ -18,12 +19,28 @@ if TYPE_CHECKING:
 _LABELS = {
     "aoa": "AoA mean squared error (deg²)",
     "aod": "AoD mean squared error (deg²)",
-    "gain": "Gain mean squared error",
-    "channel": "Channel error, mean ‖H − Ĥ‖²",
+    "gain": "Gain mean squared error (linear)",
+    "channel": "Channel error, mean ‖H − Ĥ‖² (linear)",
 }
 _KINDS = {"causal": "Causal filters", "smoother": "Smoothers (use the end estimate)"}
-_CAPTIONS = {"start": "{} start", "snr_db": "SNR {:g} dB", "rx_tx": "{0}×{0} antennas"}
-_AXES = {"snr_db": "SNR, MN/N0 (dB)", "rx_tx": "Antennas at each end"}
+_CAPTIONS = {"start": "{} start", "snr_db": "SNR {:g} dB", "rx_tx": "{0} antennas at each end"}
+_AXES = {
+    "step": "Step",
+    "snr_db": "SNR, MN/N0 (dB)",
+    "rx_tx": "Antennas at each end",
+    "rx": "Receive antennas",
+    "tx": "Transmit antennas",
+    "spacing": "Element spacing (wavelengths)",
+    "steps": "Steps per period",
+    "rho": "Gain correlation per step, ρ",
+    "gain_error": "Deviation of the initial gain error (linear)",
+}
+_ANGLES = {  # swept in radians, and shown in degrees
+    "sigma_aoa": "AoA deviation per step",
+    "sigma_aod": "AoD deviation per step",
+    "sigma_aoa_sigma_aod": "Angle deviation per step",
+    "angle_error": "Deviation of the initial angle error",
+}
 
 
 def swept_dimension(study: "Dataset") -> str | None:
@@ -31,12 +48,21 @@ def swept_dimension(study: "Dataset") -> str | None:
     return next((str(dim) for dim in study.dims if dim not in ("filter", "step")), None)
 
 
-def caption(dim: str, value: object) -> str:
+def caption(dim: str, value: Any) -> str:
     """Return a few words for one value of a sweep."""
+    if dim in _ANGLES:
+        return f"{dim} = {np.degrees(value):.3g}°"
     return _CAPTIONS.get(dim, dim + " = {}").format(value)
 
 
-def plot_study(study: "Dataset", metric: str = "aoa", *, by_step: bool = False) -> "Figure":
+def plot_study(
+    study: "Dataset",
+    metric: str = "aoa",
+    *,
+    by_step: bool = False,
+    log: bool = True,
+    ax: UserAxes = None,
+) -> "Figure":
     """Plot errors with their 95% intervals, causal filters apart from smoothers.
 
     Parameters
@@ -46,6 +72,10 @@ def plot_study(study: "Dataset", metric: str = "aoa", *, by_step: bool = False) 
     metric : {"aoa", "aod", "gain", "channel"}
     by_step : bool
         Plot a sweep against the step, with one column of panels per value.
+    log : bool
+        Show the errors on a logarithmic scale. All panels share one scale.
+    ax : matplotlib axes, or a sequence of them, optional
+        Draw there: one for each panel, row after row. A single one gets all filters.
 
     Returns
     -------
@@ -53,49 +83,55 @@ def plot_study(study: "Dataset", metric: str = "aoa", *, by_step: bool = False) 
     """
     check.choice("metric", metric, METRICS)
     check.made_by("monte_carlo or sweep", study, f"{metric}_mean")
-    kinds = [kind for kind in _KINDS if kind in study["kind"].values]
     dim = swept_dimension(study)
-    if dim is None or not by_step:
-        figure, axes = new_figure(1, len(kinds), (1 + 4.6 * len(kinds), 4.2), sharey=True)
-        for ax, kind in zip(axes[0], kinds, strict=True):
-            _panel(ax, study, kind, metric, dim or "step")
-            ax.set_title(_KINDS[kind])
-            legend(ax)
-    else:
-        values = study[dim].values.tolist()
-        size = 1 + 4 * len(values), 3.6 * len(kinds)
-        figure, axes = new_figure(len(kinds), len(values), size, sharey="col")
-        for row, kind in zip(axes, kinds, strict=True):
-            for index, (ax, value) in enumerate(zip(row, values, strict=True)):
-                _panel(ax, study.isel({dim: index}), kind, metric, "step")
-                ax.set_title(
-                    f"{_KINDS[kind].split(' (')[0]}, {caption(dim, value)}", parse_math=False
-                )
-            legend(row[0])
-    for ax in axes[:, 0]:
-        ax.set_ylabel(_LABELS[metric])
-    for ax in axes.flat:
-        ax.set_ylim(bottom=0)
+    values = study[dim].values.tolist() if dim and by_step else []
+    parts = [study.isel({dim: index}) for index in range(len(values))] or [study]
+    groups = [[kind] for kind in _KINDS if kind in study["kind"].values]
+    if ax is not None and np.size(np.asarray(ax, object)) == len(parts):
+        groups = [list(_KINDS)]
+    rows, columns = (len(groups), len(parts)) if values else (1, len(groups))
+    figure, grid = panels(ax, rows, columns, (1 + 4.4 * columns, 0.6 + 3.5 * rows), sharey=True)
+    for row, kinds in zip(grid.reshape(len(groups), -1), groups, strict=True):
+        for index, (panel, part) in enumerate(zip(row, parts, strict=True)):
+            _draw(panel, part, kinds, metric, dim if dim and not values else "step")
+            title = [_KINDS[kinds[0]]] * (len(kinds) == 1)
+            title += [caption(str(dim), values[index])] if values else []
+            panel.set_title("\n".join(title), parse_math=False)
+        legend(row[0])
+    for panel in grid[:, 0]:
+        panel.set_ylabel(_LABELS[metric])
+    _share_scale(grid.ravel().tolist(), log)
     return figure
 
 
-def _panel(ax: "Axes", study: "Dataset", kind: str, metric: str, along: str) -> None:
+def _draw(ax: "Axes", study: "Dataset", kinds: list[str], metric: str, along: str) -> None:
     scale = DEG2 if metric in ("aoa", "aod") else 1.0
     name = f"{metric}_mse" if along == "step" else f"{metric}_mean"
     x = study[along].values
-    x = x.astype(str) if x.dtype.kind in "bO" else x
-    marker = "o" if len(x) <= 12 else None
-    members = np.flatnonzero(study["kind"].values == kind)
-    for order, index in enumerate(members):
-        row = study.isel(filter=index)
-        label = str(row["filter"].values)
-        y, ci = row[name].values * scale, row[f"{name}_ci"].values * scale
-        colour = "0.45" if label in BASELINES else COLOURS[(order - 1) % len(COLOURS)]
-        dashes = "--" if label in BASELINES else ("-", "-", "-", "-.")[(order - 1) % 4]
-        ax.plot(x, y, color=colour, linestyle=dashes, marker=marker, markersize=4, label=label)
-        ax.fill_between(x, y - ci, y + ci, color=colour, alpha=0.15, linewidth=0)
-    if kind == "causal" and f"{metric}_bound" in study:
+    x = x.astype(str) if x.dtype.kind in "bO" else np.degrees(x) if along in _ANGLES else x
+    points = {"marker": "o" if len(x) <= 12 else None, "markersize": 4}
+    colours = cycle(PALETTE)  # taken in the study's order, so that no two panels share one
+    for index, label in enumerate(map(str, study["filter"].values)):
+        row, plain = study.isel(filter=index), label in BASELINES
+        colour = "0.45" if plain else next(colours)
+        if row["kind"].item() in kinds:
+            dashes = ("--" if row["kind"] == "causal" else "-.") if plain else "-"
+            y, ci = row[name].values * scale, row[f"{name}_ci"].values * scale
+            ax.plot(x, y, color=colour, linestyle=dashes, label=label, **points)
+            ax.fill_between(x, y - ci, y + ci, color=colour, alpha=0.15, linewidth=0)
+    if "causal" in kinds and f"{metric}_bound" in study:
         bound = study[f"{metric}_bound"] * scale
         y = (bound if along == "step" else bound.mean("step")).values
         ax.plot(x, y, color="black", linestyle=":", label="Cramér-Rao bound")
-    ax.set_xlabel(_AXES.get(along, "Step" if along == "step" else along))
+    ax.set_xlabel(f"{_ANGLES[along]} (deg)" if along in _ANGLES else _AXES.get(along, along))
+
+
+def _share_scale(axes: list["Axes"], log: bool) -> None:
+    """Fit one scale to the curves. An error of zero, as at a perfect start, falls off a log one."""
+    y = np.concatenate([np.ravel(line.get_ydata()) for ax in axes for line in ax.lines])
+    y = y[np.isfinite(y)]
+    if len(y := y[y > 1e-12 * y.max(initial=0)]):
+        low = np.quantile(y, 0.01, method="lower")  # of many steps, the first may be far lower
+        limits = (low / 1.5, y.max() * 1.3) if log else (0, y.max() * 1.1)
+        for ax in axes:
+            ax.set(ylim=limits, yscale="log" if log else "linear")

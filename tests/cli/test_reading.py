@@ -100,3 +100,10 @@ def test_the_flags_of_a_trace(command):
 def test_flags_that_do_not_fit(command, cause):
     result = run(command)
     assert (result.exit_code, result.stdout) == (2, "") and cause in result.stderr
+
+
+@pytest.mark.parametrize("charset", ["gbk", "cp932", "ascii"])
+def test_output_in_a_code_page_that_lacks_a_letter(charset):
+    result = CliRunner(charset).invoke(app, ["compare", "--trials", "2", "--steps", "2"])
+    assert result.exit_code == 0 and "deg2" in result.stdout
+    assert Path("results/compare.csv").exists()

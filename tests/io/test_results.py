@@ -56,6 +56,27 @@ def test_labels_stay_text_in_tables_and_plots(study, tmp_path):
     assert shown == [["none", "=1+1", "_größe $x^$", "Cramér-Rao bound"], ["line", "bilms"]]
 
 
+def test_one_selected_result_is_one_row(study, tmp_path):
+    mf.save_study(study.isel(filter=1, step=2), tmp_path / "a.csv")
+    (row,) = csv.DictReader((tmp_path / "a.csv").read_text(encoding="utf-8").splitlines())
+    assert (row["step"], float(row["aoa_mse_rad2"])) == ("3", study.aoa_mse[1, 2])
+
+
+def test_a_variable_of_one_scheme_is_blank_for_the_others(tmp_path):
+    state = ("slot", ["tracking"], {"scheme": "a"})
+    run = xarray.Dataset({"state": state, "snr": ("scheme", [1, 2])}, {"scheme": ["a", "b"]})
+    mf.save_study(run, tmp_path / "a.csv")
+    rows = csv.DictReader((tmp_path / "a.csv").read_text(encoding="utf-8").splitlines())
+    assert {row["scheme"]: row["state"] for row in rows} == {"a": "tracking", "b": ""}
+
+
+def test_a_file_that_cannot_be_replaced_is_named(study, tmp_path):
+    (path := tmp_path / "a.csv").mkdir()
+    with pytest.raises(OSError) as raised:
+        mf.save_study(study, path)
+    assert raised.value.filename == str(path) and list(tmp_path.iterdir()) == [path]
+
+
 def test_a_failed_write_leaves_the_old_file(study, tmp_path):
     (path := tmp_path / "a.nc").write_text("old")
     with pytest.raises(TypeError):

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -30,6 +31,7 @@ TABLES = {
     "tabs, decimal commas": lambda t: t.replace(",", "\t").replace(".", ","),
     "semicolons, decimal commas": lambda t: t.replace(",", ";").replace(".", ","),
     "spaces after commas": lambda t: t.replace(",", ", "),
+    "commas and tabs": lambda t: t.replace(",", ", \t"),
     "trailing commas": lambda t: t.replace("\n", ",,\n") + ",,,,,,\n",
     "quotes": lambda t: "".join('"' + line.replace(",", '","') + '"\n' for line in t.split()),
 }
@@ -48,6 +50,9 @@ def test_saved_forms_read_alike(request, readers, save, sample, form):
 
 
 MORE = {
+    "trace.ns3.txt": "2,\n300,350,\n-90,-99,\n0,0,\n-2,5,\n10,20,\n2,5,\n-170,40,\n",
+    "trace.paths.p2m": "# Receiver Set: a\n2\n1 0\n2 1\n-80 1e-7 0\n1 0 -80 9 1e-7 82 180 98 0\n"
+    "Tx-Rx\n0 0 6\n30 0 2\n",
     "sweeps.reports.csv": "time,beam,rsrp_dbm\n10:00:00,0,-70\n10:00:00,1,-75\n10:00:01,1,-71\n",
     "sweeps.lists.csv": 'sweep,beams,power\n0,"[0, 2]","[0.5, 1.5]"\n1,[1],[2.5]\n',
     "patterns.angles.csv": "angle_deg,beam0_dBi,beam1_dBi\n-10,3,\n0,8,2\n15,1,9\n",
@@ -77,6 +82,9 @@ def samples(tmp_path_factory, qd_json, qd_text, log_text, sweeps_text, sionna_ar
     records = np.array([(0, 1j, "a"), (1, [2, 3j], "b")], [(n, "O") for n in ("k", "y", "note")])
     savemat(folder / "log.records.mat", {"r": records, "rx_beam_rad": 1, "tx_beam_rad": 1})
     savemat(folder / "sweeps.mat", {"p": np.ones((3, 4))}, do_compression=True)
+    frame = pd.read_csv(folder / "sweeps.csv")
+    frame.to_excel(folder / "sweeps.xlsx", index=False)
+    frame.to_parquet(folder / "sweeps.parquet")
     mf.save_study(mf.monte_carlo(mf.Scenario(steps=2), ["lms"], 2), folder / "study.nc")
     return folder
 
@@ -103,7 +111,7 @@ EDITS = st.lists(
     max_size=3,
 )
 NAMES = "trace.json trace.txt trace.npz log.csv log.npz log.mat "
-NAMES += "sweeps.csv sweeps.npy sweeps.mat patterns.csv study.nc"
+NAMES += "sweeps.csv sweeps.npy sweeps.mat sweeps.xlsx sweeps.parquet patterns.csv study.nc"
 
 
 @pytest.mark.parametrize("name", [*NAMES.split(), "log.records.mat", *MORE])
@@ -142,8 +150,11 @@ def test_a_file_over_the_size_limit_is_refused_unread(tmp_path):
 def test_limits_on_unpacked_size_nesting_and_rays(tmp_path, monkeypatch, save, qd_text):
     np.savez_compressed(tmp_path / "a.npz", p=np.zeros((100, 100)))
     savemat(tmp_path / "a.mat", {"p": np.zeros((100, 100))}, do_compression=True)
+    pd.DataFrame(np.zeros((1000, 2)), columns=["a", "b"]).to_parquet(tmp_path / "a.parquet")
+    pd.DataFrame(np.zeros((1000, 2))).to_excel(tmp_path / "a.xlsx")
     monkeypatch.setattr("mmwfilter.io.files.MAX_UNPACKED_BYTES", 10_000)
-    for name in ("a.npz", "a.mat"):
+    monkeypatch.setattr("mmwfilter.io.containers.spreadsheet.MAX_FILE_BYTES", 10_000)
+    for name in ("a.npz", "a.mat", "a.parquet", "a.xlsx"):
         with pytest.raises(mf.FormatError, match="unpacks to more"):
             mf.read_sweeps(tmp_path / name)
     nested = {"p": np.ones((2, 2))}

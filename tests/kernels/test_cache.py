@@ -29,8 +29,8 @@ own()
 def run(root, tmp_path):
     shutil.copytree(root / "mmwfilter", tmp_path / "mmwfilter")
 
-    def run(more="", **variables):
-        (tmp_path / "script.py").write_text(SCRIPT + more)
+    def run(more="", before="", **variables):
+        (tmp_path / "script.py").write_text(before + SCRIPT + more)
         environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
         line = [sys.executable, tmp_path / "script.py"]
         done = subprocess.run(line, env=environment, capture_output=True, text=True, check=True)
@@ -49,6 +49,27 @@ def test_kernels_are_kept_outside_the_package_and_never_stale(run, tmp_path):
     callee = tmp_path / "mmwfilter" / "kernels" / "gain.py"
     callee.write_text(callee.read_text("utf-8").replace("sign * c\n", "sign * c * 3\n"), "utf-8")
     assert run(**home)[0] == 3
+
+
+def test_a_damaged_file_costs_one_compilation(run, tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    run(**cache)
+    (index,), (code,) = (
+        list(tmp_path.glob(f"cache/**/*responses*.{end}")) for end in ("nbi", "nbc")
+    )
+    data = code.read_bytes()
+    at = data.index(b"\x7fELF") if b"\x7fELF" in data else len(data) // 2
+    for file, damaged in ((code, data[:at] + bytes(500) + data[at + 500 :]), (index, b"")):
+        file.write_bytes(damaged)
+        value, notice = run(**cache)
+        assert value == 1 and "Compiling" in notice
+    assert run(**cache) == (1, "")
+
+
+def test_numba_without_the_private_classes(run, tmp_path):
+    before = "import numba.core.caching as caching; del caching._CacheLocator"
+    value, notice = run(before=before, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert value == 1 and "this version of Numba" in notice
 
 
 def test_a_folder_that_cannot_be_written_means_no_cache(run, tmp_path):

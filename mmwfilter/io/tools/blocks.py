@@ -43,8 +43,9 @@ def _lines(text: bytes) -> Iterator[tuple[int, str]]:
 
 def _separator(lines: list[str]) -> str:
     """Commas separate, unless something else does or no step has two paths to separate."""
-    if other := next((m for m in ";\t" if any(m in line.replace(",\t", "") for line in lines)), ""):
-        return other
+    for mark, pattern in ((";", ";"), ("\t", r"[^,\s] *\t")):  # after a comma, a tab only pads
+        if any(mark in line and re.search(pattern, line) for line in lines):
+            return mark
     single = lines[0] in ("0", "1") and all(line.count(",") <= 1 for line in lines)
     return ";" if single and not any("." in line for line in lines) else ","
 
