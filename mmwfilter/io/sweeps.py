@@ -139,6 +139,11 @@ def read_sweeps(
         chosen = {**(columns or {}), **({"segment": label} if label and inside else {})}
         match = open_levels(table, _ROLES, "power", _WORDS, chosen)
         _find_ranked_beams(match)
+        if (power := match.chosen.get("power")) and len(power.shape) > 2:
+            raise ValueError(
+                f"the powers have shape {power.shape}; save them as sweeps × beams, a grid row "
+                "after row, and give the grid with --beams"
+            )
         missing = "powers with their beams" if "power" in match.chosen else "powers"
         match.settle(_layouts(match), missing, _HINT)
         powers, passes = _sweeps(match, unit)

@@ -70,6 +70,6 @@ def beside(user: UserAxes) -> dict[str, Any]:
 def legend(ax: "Axes", **options: Any) -> None:
     """Add a legend that shows labels as typed: no mathtext, and no hiding of ``_names``."""
     handles = [line for line in ax.lines if not str(line.get_label()).startswith("_child")]
-    box = ax.legend(handles, ["-"] * len(handles), **{"fontsize": "small"} | options)
+    box = ax.legend(handles, ["-"] * len(handles), fontsize="small", **options)
     for text, handle in zip(box.get_texts(), handles, strict=True):
         text.set(text=handle.get_label(), parse_math=False)

@@ -109,7 +109,7 @@ def _draw(ax: "Axes", study: "Dataset", kinds: list[str], metric: str, along: st
     name = f"{metric}_mse" if along == "step" else f"{metric}_mean"
     x = study[along].values
     x = x.astype(str) if x.dtype.kind in "bO" else np.degrees(x) if along in _ANGLES else x
-    points = {"marker": "o" if len(x) <= 12 else None, "markersize": 4}
+    marker = "o" if len(x) <= 12 else None
     colours = cycle(PALETTE)  # taken in the study's order, so that no two panels share one
     for index, label in enumerate(map(str, study["filter"].values)):
         row, plain = study.isel(filter=index), label in BASELINES
@@ -117,7 +117,7 @@ def _draw(ax: "Axes", study: "Dataset", kinds: list[str], metric: str, along: st
         if row["kind"].item() in kinds:
             dashes = ("--" if row["kind"] == "causal" else "-.") if plain else "-"
             y, ci = row[name].values * scale, row[f"{name}_ci"].values * scale
-            ax.plot(x, y, color=colour, linestyle=dashes, label=label, **points)
+            ax.plot(x, y, color=colour, linestyle=dashes, label=label, marker=marker, markersize=4)
             ax.fill_between(x, y - ci, y + ci, color=colour, alpha=0.15, linewidth=0)
     if "causal" in kinds and f"{metric}_bound" in study:
         bound = study[f"{metric}_bound"] * scale

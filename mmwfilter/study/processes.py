@@ -46,13 +46,19 @@ def _interrupts_put_off() -> Iterator[None]:
     caught: list[int] = []
     with ExitStack() as undo:
         if threading.current_thread() is threading.main_thread():
-            undo.callback(lambda: caught and signal.raise_signal(signal.SIGINT))
             handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
             undo.callback(signal.signal, signal.SIGINT, handler or signal.SIG_DFL)
         if sys.platform != "win32":
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
             undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
         yield
+    if caught:
+        signal.raise_signal(signal.SIGINT)
+
+
+def _unless_abandoned(job: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+    stop_if_abandoned()
+    return job(*args, **kwargs)
 
 
 class _Pool(ProcessPoolExecutor):
@@ -60,7 +66,7 @@ class _Pool(ProcessPoolExecutor):
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         with _interrupts_put_off():
-            return super().submit(fn, *args, **kwargs)
+            return super().submit(_unless_abandoned, fn, *args, **kwargs)
 
 
 @contextmanager

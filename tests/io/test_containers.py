@@ -63,6 +63,15 @@ def test_the_sheets_of_a_workbook(tmp_path):
         mf.read_sweeps(path / "run 2")
 
 
+@pytest.mark.parametrize(
+    "form", ["{}\r\n{}\r\n", "{}, {}", "b0,b1\n{},{}", "ssb,rsrp\n0,{}\n1,{}", "rsrp\n{}\n{}"]
+)
+def test_a_folder_with_a_file_for_each_sweep(save, form):
+    paths = [save(f"run/scan_{k}.csv", form.format(-k, -20)) for k in (10, 9, 1)]
+    powers, _ = mf.read_sweeps(paths[0].parent, unit="db")
+    assert_allclose(10 * np.log10(powers), [[-1, -20], [-9, -20], [-10, -20]])
+
+
 def test_without_the_extra(save, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(mf.FormatError, match=r"needs openpyxl.*\[tables\]"):

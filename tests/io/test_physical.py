@@ -32,7 +32,7 @@ def read(request, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("name", ["pRx", "rx_dBm", "snr"])
+@pytest.mark.parametrize("name", ["pRx", "rx_dBm", "snr", "Pegel"])
 def test_a_level_after_gain_control_is_not_taken_for_the_power(read, name):
     with pytest.raises(mf.FormatError, match=f"'rssi.*far less with the beam than '{name}"):
         read({"rssi": FLAT, name: DBM})

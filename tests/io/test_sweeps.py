@@ -155,6 +155,7 @@ HEADERLESS = " / ".join(f"{k // 4},{k % 4},{1.5 + k % 3}" for k in range(16))
         ("a0,a1 / 1,2 / #WERT!,5", "line 3: '#WERT!'"),
         ("rsrp0,rsrp1,rssi0,rssi1 / -1,-2,-3,-4", r"'rsrp\*', 'rssi\*' could be the power"),
         ("t,beam,rsrp / 0,0,-70 dBm / 0,1,-71 dBm", "line 2: '-70 dBm'.*not a number"),
+        ("t,speed,beam,rsrp / 0,7,0,(70) / 0,7,1,(71)", r"line 2: '\(70\)'.*not a number"),
         ("u0,u1,v0,v1 / 1,2,3,4", "could be the power"),
         (HEADERLESS, "looks like an index"),
         ("Zeit,Strahl,Pegel / " + HEADERLESS, "looks like an index"),

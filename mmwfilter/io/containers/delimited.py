@@ -152,7 +152,7 @@ def _header(path: Path, sample: list[str], mark: str) -> tuple[list[str], int, i
     top = max((n for n, cells in words.items() if 2 * _filled(cells) >= usual), default=-1)
     cells = words.get(top, [])
     if top - 1 in words and all(_UNIT.fullmatch(cell.strip()) for cell in cells):
-        cells = [" ".join(pair) for pair in zip_longest(words[top - 1], cells, fillvalue="")]
+        cells = [_with_unit(*pair) for pair in zip_longest(words[top - 1], cells, fillvalue="")]
     names = [" ".join(cell.split()) for cell in cells[: _filled(cells)]]
     width = max(_filled(rows[n]) for n in data if n >= first)
     if names and _is_comment(sample[top]) and len(names) not in (usual, len(rows[first])):
@@ -167,6 +167,11 @@ def _header(path: Path, sample: list[str], mark: str) -> tuple[list[str], int, i
             f"{len(names)} names; with decimal commas, separate by semicolons or tabs"
         )
     return [str(i) for i in range(width)], first, max(width, len(rows[first]))
+
+
+def _with_unit(name: str, unit: str) -> str:
+    stated = re.findall(r"[^\W_]+", name.lower())[-1:] == [unit.strip(" []()").lower()]
+    return name if stated else f"{name} {unit}"
 
 
 def _grid(table: Table, data: bytes, mark: str, skip: int, width: int, room: int) -> bytes:

@@ -11,12 +11,12 @@ import numpy as np
 from mmwfilter._checks import Array
 from mmwfilter.errors import FormatError
 from mmwfilter.io.containers.decode import CONTAINERS, container, decode
-from mmwfilter.io.containers.table import Column, Table
+from mmwfilter.io.containers.table import Column, Table, stack
 from mmwfilter.io.containers.text import read_utf8
 from mmwfilter.io.files import MAX_FILE_BYTES, check_unpacked
 from mmwfilter.io.reading import listed
 
-_TABLES = (*CONTAINERS, ".csv", ".tsv", ".txt")
+_TABLES = (*CONTAINERS, ".csv", ".tsv", ".txt", ".dat")
 _NUMBER = r"(?:(?<![A-Za-z0-9])-)?[0-9]+(?:\.[0-9]+)?"
 
 
@@ -35,7 +35,7 @@ def numbered_files(folder: Path) -> tuple[list[Path], list[str]]:
 
 
 def read_folder(folder: Path) -> Table:
-    """Return a matrix with a row for each file. A folder with one table stands for that table."""
+    """Return the files' columns with a row for each file. A lone table stands for its folder."""
     files, others = numbered_files(folder)
     if len(files) == 1:
         return decode(files[0])
@@ -44,7 +44,13 @@ def read_folder(folder: Path) -> Table:
             f"{folder}: this folder holds files of several kinds, {listed(kinds)}; open one file, "
             "or a folder with one numbered file per sweep"
         )
-    table = Table(folder, [Column(Path(kinds[0]).stem, _matrix(folder, files))])
+    table = Table(folder, _stacked(folder, files))
+    if len(table.columns) == 1 and table.columns[0].name in ("", "0"):
+        table.columns[0].name = Path(kinds[0]).stem
+        if not np.any(table.columns[0].cells[..., :1] != 0):
+            table.warnings.append("each file begins with 0, which is taken as a beam, not a header")
+    if re.search(r"(?i)(beam|sector)[\W_]*\*\.", kinds[0]):
+        table.warnings.append("each file is taken as a sweep, though their names number beams")
     table.notes.append(f"one file per sweep, from {files[0].name} to {files[-1].name}")
     table.notes += [f"did not open {listed(others)}"] if others else []
     return table
@@ -64,25 +70,31 @@ def follow(table: Table, column: Column) -> None:
     files = [table.path.parent / path for path in paths]
     absent = np.array([not file.is_file() for file in files])
     table.refuse(absent, f"there is no file {files[absent.argmax()]}")
-    column.cells = _matrix(table.path, files)
+    found = _stacked(table.path, files)
+    if len(found) > 1:
+        raise FormatError(f"{files[0]}: expected one row or one column of powers")
+    column.cells = found[0].cells
 
 
-def _matrix(source: Path, files: Sequence[Path]) -> Array:
+def _stacked(source: Path, files: Sequence[Path]) -> list[Column]:
     check_unpacked(source, sum(file.stat().st_size for file in files), MAX_FILE_BYTES)
-    rows = [_vector(file) for file in files]
-    for file, row in zip(files, rows, strict=True):
-        if len(row) != len(rows[0]):
-            raise FormatError(f"{file}: it has {len(row)} values, {files[0].name} {len(rows[0])}")
-    return np.array(rows)
+    contents = [_content(file) for file in files]
+    for file, content in zip(files, contents, strict=True):
+        if content.keys() != contents[0].keys():
+            raise FormatError(f"{file}: its columns are not those of {files[0].name}")
+        sizes = [next(iter(each.values())).size for each in (content, contents[0])]
+        if len(content) == 1 and sizes[0] != sizes[1]:
+            raise FormatError(f"{file}: it has {sizes[0]} values, {files[0].name} {sizes[1]}")
+    stacks = {name: stack([content[name] for content in contents]) for name in contents[0]}
+    return [Column(n, v[:, 0] if v.shape[1:] == (1,) else v) for n, v in stacks.items()]
 
 
-def _vector(file: Path) -> Array:
-    """The one row or column of numbers in a file."""
+def _content(file: Path) -> dict[str, Array]:
+    """A file's columns by name. A lone row without names is one column."""
     if not container(file) and b"_" not in (text := read_utf8(file)):
         with suppress(ValueError):  # one number in each line, which is far quicker without pandas
-            return np.array(text.strip().split(b"\n"), float)
+            return {"0": np.array(text.strip().split(b"\n"), float)}
     table = decode(file)
-    values = [table.numbers(column, infinite=True) for column in table.columns]
-    if len(values) == values[0].ndim == 1 or all(each.shape == (1,) for each in values):
-        return np.concatenate(values)
-    raise FormatError(f"{file}: each file of a folder of sweeps must be one row or one column")
+    if table.unnamed and len(table.lines) == 1:
+        return {"0": np.hstack([table.numbers(c, infinite=True).ravel() for c in table.columns])}
+    return {column.name: column.cells for column in table.columns} or {"": np.empty(0)}

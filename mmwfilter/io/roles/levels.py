@@ -24,7 +24,7 @@ def where_valid(match: Match, values: Array, otherwise: float = np.nan) -> Array
         del match.reading.columns["valid"]
         match.reading.warnings.append(f"{column.name!r} is not just 1 and 0, and is left out")
         return values
-    valid = np.array(flags)[index].reshape(cells.shape)
+    valid = np.array(flags)[index].reshape(cells.shape) ^ ("invalid" in column.name.lower())
     valid = valid if match.shape == match.main.shape else valid.T
     return np.where(match.spread("valid", valid), values, otherwise)
 
@@ -79,7 +79,7 @@ def linear(
 def marks(values: Array, unit: str, floors: bool = True) -> Array:
     """Return where decibels are impossible, or are an extreme whole number apart from all others.
 
-    With `floors`, the lowest may be an ordinary level, if it recurs below a gap like no other.
+    With `floors`, the lowest may be an ordinary level, if it lies below a gap like no other.
     """
     marked = (values > _HIGHEST[unit]) | (values < _LOWEST)
     levels, counts = np.unique(values[~marked & ~np.isnan(values)], return_counts=True)
@@ -89,7 +89,8 @@ def marks(values: Array, unit: str, floors: bool = True) -> Array:
             marked, gaps = marked | (values == high), gaps[:-1]
     if len(gaps) and low % 1 == 0:
         far = gaps[0] >= _CLEAR and low <= (-99 if floors else -200)
-        apart = floors and counts[0] > 1 and len(gaps) > 4 and gaps[0] > max(10, 3 * gaps[1:].max())
+        least = 10 if counts[0] > 1 else 20 if low <= -99 else np.inf  # once, it may be a fade
+        apart = floors and len(gaps) > 4 and gaps[0] > max(least, 3 * gaps[1:].max())
         marked |= (values == low) & (far or apart)
     return marked
 

@@ -52,14 +52,15 @@ def open_levels(
     if level in chosen:
         return match
 
-    others = "|".join([names.INDEX, names.LINK, *(p for r, p in roles.items() if r != level)])
-    known = {column for column in named(table, others) if not is_matrix(column)}
+    others = "|".join([names.INDEX, *(p for r, p in roles.items() if r != level)])
+    links = [column for column in table.columns if names.names_link(column.place[1])]
+    known = {column for column in named(table, others) + links if not is_matrix(column)}
     free = [c for c in table.columns if c.size > (not table.lines) and c not in chosen.values()]
     lone = len(free) == 1 and not table.lines
-    worded = [column for column in free if says(column.name, words[0])]
+    worded = [c for c in free if c not in known and says(c.name, "|".join(words))]
     free = [column for column in free if (lone or column not in known) and len(column.sample())]
     options = free if lone else _most_telling(match, free, words)
-    if worded and not options:
+    if worded and not any(c in worded or is_matrix(c) for c in options):
         table.numbers(worded[0], infinite=True)  # which names a cell that is no number
     if len(options) > 1:
         raise ValueError(

@@ -48,10 +48,8 @@ BEAM = numbered("(?:tx|rx)?(?:beam|ssb|ssblock|csirs|sector|codeword)s?(?:name|l
 BEAM += "|ssbri|cri|codebook(?:index|idx)"
 PANEL = numbered("(?:tx|rx)?(?:panel|antenna|ant|array|port)")
 LINK = numbered("pci|cell|physcell|ue|user|rnti|imsi|link|trp|gnb|bs|ap|sta|mac|device")
-VALID = (
-    "(?:is|meas(?:urement)?|report|data|sample|beam|pilot|rx|power|rsrp|rssi|si?nr)?(?:is)?valid"
-)
-VALID += "(?:ity)?(?:flag|mask)?|crcok|detected|decoded"
+VALID = "(?:is|meas(?:urement)?|report|data|sample|beam|pilot|rx|power|rsrp|rssi|si?nr)?"
+VALID += "(?:is)?(?:in)?valid(?:ity)?(?:flag|mask)?|(?:crc)?ok|detected|decoded"
 DIRECTION = measured(
     "(?:scan|pan|az|azimuth)?angles?|az|azimuths?|theta|phi|pan|aoa|aod|deg(?:rees?)?",
     ANGLE,
@@ -76,8 +74,10 @@ def names_link(name: str) -> bool:
     """Tell whether a name, such as "Serving PCI", is that of the cell or the device measured."""
     words = _words(name)
     ends = ("".join(words[start:]) for start in range(len(words)))
-    named = says(name, _IDENTITY) or any(re.fullmatch(LINK, end) for end in ends)
-    return bool(named) and not says(name, f"{_NO_IDENTITY}|{POWER}|{RATIO}|{NOT_POWER}|beam|ssb")
+    vague = any(re.fullmatch(LINK, end) for end in ends) and not says(name, f"{NOT_POWER}|beam")
+    return bool(vague or says(name, _IDENTITY)) and not says(
+        name, f"{_NO_IDENTITY}|{POWER}|{RATIO}"
+    )
 
 
 def plain_name(name: str) -> str:

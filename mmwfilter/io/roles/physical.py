@@ -12,8 +12,8 @@ from mmwfilter.io.roles import names
 from mmwfilter.io.roles.layouts import Match
 from mmwfilter.io.roles.levels import marks
 
-_FLAT_DB = 1.0  # beams that differ by less cannot be told apart by their powers
-_FEWEST = 20  # pairs of readings from which a contrast can be judged
+_FLAT_DB = 1.0  # a contrast between beams that is too small to track
+_FEWEST = 12  # pairs of readings from which a contrast can be judged
 
 
 def check_rays(step: Array, gain: Array, fields: Array, carrier: float) -> None:
@@ -26,7 +26,7 @@ def check_rays(step: Array, gain: Array, fields: Array, carrier: float) -> None:
         "a delay is over 1 s, so the delays are not in the unit that was taken": abs(fields[0]) > 1,
         # A few diffuse rays may be drawn beyond a pole.
         "a zenith angle is not within 0° to 180°; it may be an elevation, or in another unit": (
-            outside & (outside.sum() > len(outside) / 10)
+            outside & (outside.sum() > len(gain) / 10)
         ),
     }
     for fault, bad in faults.items():
@@ -41,9 +41,9 @@ def check_sweeps(match: Match, powers: Array, arrange: Callable[[Array], Array])
     """
     with np.errstate(divide="ignore"):
         own, spread = _contrast(10 * np.log10(powers))
-    rivals = []
-    for column in filter(_is_level, match.unused() if "power" not in match.by_user else ()):
-        if column.shape == match.main.shape:
+    flat, rivals = own <= spread / 2 < _FLAT_DB, []
+    for column in match.unused() if "power" not in match.by_user else ():
+        if column.shape == match.main.shape and (flat or _is_level(column)):
             with suppress(ValueError):  # words among its numbers
                 values = match.table.numbers(column, infinite=True)
                 values = np.where(marks(values, "dbm"), np.nan, values)
@@ -55,7 +55,7 @@ def check_sweeps(match: Match, powers: Array, arrange: Callable[[Array], Array])
             f"{match.main.name!r} changes far less with the beam than {listed(rivals)}, as a level "
             f"after gain control does; choose the power with {match.flag} power=NAME"
         )
-    if own < _FLAT_DB and spread < 2 * _FLAT_DB and own < spread / 2 + 1e-9:
+    if flat:
         match.reading.warnings.append(
             "the powers hardly depend on the beam; a level after gain control cannot be tracked"
         )

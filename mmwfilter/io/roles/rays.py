@@ -39,6 +39,8 @@ def to_trace(rays: Rays, reading: Reading, carrier: float | None, phase: str | N
     known, present = np.isfinite(rays.fields), rays.gain != 0
     usable = known.all(axis=0) & np.isfinite(rays.gain) & present
     if dropped := np.sum(~usable & present & known.any(axis=0)):
+        if not usable.any():
+            raise ValueError("every path has a value that is missing or NaN")
         reading.warnings.append(f"dropped {dropped} paths with NaN")
     step = np.repeat(np.arange(len(rays.counts)), rays.counts)[usable]
     counts = np.bincount(step, minlength=len(rays.counts))
