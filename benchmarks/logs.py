@@ -34,7 +34,12 @@ def log(path: Path, rows: int) -> None:
 
 def text(columns: Callable[[np.ndarray], dict[str, object]]) -> Callable[[Path, int], None]:
     """Return a writer of the columns that a function makes from the rows' numbers."""
-    return lambda path, rows: pd.DataFrame(columns(np.arange(rows))).to_csv(path, index=False)
+
+    def write(path: Path, rows: int) -> None:
+        method = {".csv": "to_csv", ".xlsx": "to_excel", ".parquet": "to_parquet"}[path.suffix]
+        getattr(pd.DataFrame(columns(np.arange(rows))), method)(path, index=False)
+
+    return write
 
 
 def noise(k: np.ndarray, *names: str) -> dict[str, object]:
@@ -47,6 +52,34 @@ def records(path: Path, rows: int) -> None:
     savemat(path, {"rec": np.array([(k, 1j) for k in range(rows)], [("slot", "O"), ("y", "O")])})
 
 
+def insite(path: Path, rows: int) -> None:
+    """Write Wireless InSite's paths, ten to a point."""
+    ray = "1 0 -80.5 40.1 0.101E-06 82.4 180.2 97.6 0.2\nTx-Rx\n0.0 0.0 6.0\n30.0 0.0 2.0\n"
+    points = (f"{k + 1} 10\n-70.5 1E-07 2E-09\n{ray * 10}" for k in range(rows // 10))
+    path.write_text(f"# Receiver Set: route\n{rows // 10}\n{''.join(points)}")
+
+
+def ns3(path: Path, rows: int) -> None:
+    """Write an ns-3 trace with ten paths in each step."""
+    lines = (f"{value}," * 10 for value in (300.25, -104.5, 0, -2.5, 10.5, 2.5, -169.5))
+    path.write_text("\n".join(["10,", *lines, ""]) * (rows // 10))
+
+
+def sigmf(path: Path, rows: int) -> None:
+    """Write a SigMF recording of 16-bit samples."""
+    RNG.integers(-999, 999, 2 * rows, "<i2").tofile(path)
+    path.with_suffix(".sigmf-meta").write_text('{"global": {"core:datatype": "ci16_le"}}')
+
+
+def sweep_files(path: Path, rows: int) -> None:
+    """Write a folder with a file of 64 powers for each sweep, as DeepSense has."""
+    path.mkdir(exist_ok=True)
+    for k in range(rows):
+        np.savetxt(path / f"mmWave_power_{k}.txt", RNG.random(64))
+
+
+read_trace = partial(mf.read_trace, carrier=28e9)
+reports = text(lambda k: {"time": k // 64 / 50, "beam": k % 64} | noise(k, "power"))
 RAYS = ("gain_db", "phase_rad", "delay_ns", "aod_rad", "zod_rad", "aoa_rad", "zoa_rad")
 START = np.datetime64("2026-01-01T00:00:00.000")
 # The larger size, a suffix, the writer and the work.
@@ -65,13 +98,12 @@ CASES = {
         text(lambda k: {"time": START + 20 * k} | noise(k, "i", "q")),
         read_log,
     ),
+    "SigMF samples": (10**6, "sigmf-data", sigmf, read_log),
     "MATLAB struct array": (10**5, "mat", records, read_log),
-    "Sweeps, one row per report": (
-        10**6,
-        "csv",
-        text(lambda k: {"time": k // 64 / 50, "beam": k % 64} | noise(k, "power")),
-        mf.read_sweeps,
-    ),
+    "Sweeps, one row per report": (10**6, "csv", reports, mf.read_sweeps),
+    "The same as Parquet": (10**6, "parquet", reports, mf.read_sweeps),
+    "The same as `.xlsx`": (10**5, "xlsx", reports, mf.read_sweeps),
+    "Sweeps, one file each": (2 * 10**4, "folder", sweep_files, mf.read_sweeps),
     "Sweeps, a list in each row": (
         10**5,
         "csv",
@@ -82,8 +114,10 @@ CASES = {
         10**6,
         "csv",
         text(lambda k: {"step": k // 10} | noise(k, *RAYS)),
-        partial(mf.read_trace, carrier=28e9),
+        read_trace,
     ),
+    "Wireless InSite paths": (10**5, "p2m", insite, read_trace),
+    "ns-3 paths": (10**5, "txt", ns3, read_trace),
 }
 
 

@@ -53,9 +53,9 @@ def _has_numbers(sheet: Any) -> bool:
 def _rows(sheet: Any, most: int | None = None) -> list[list[str]]:
     sheet.reset_dimensions()  # some writers state a wrong size
     rows: list[list[str]] = []
-    width = 0
+    width = letters = 0
     for row in sheet.iter_rows(max_row=most, values_only=True):
         rows.append(["" if cell is None else " ".join(str(cell).split()) for cell in row])
-        width = max(width, len(row))
-        check.fits("this sheet", 10 * width * len(rows))
+        width, letters = max(width, len(row)), letters + sum(map(len, rows[-1]))
+        check.fits("this sheet", 10 * width * len(rows) + letters)
     return rows
