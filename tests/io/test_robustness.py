@@ -152,9 +152,10 @@ def test_limits_on_unpacked_size_nesting_and_rays(tmp_path, monkeypatch, save, q
     savemat(tmp_path / "a.mat", {"p": np.zeros((100, 100))}, do_compression=True)
     pd.DataFrame(np.zeros((1000, 2)), columns=["a", "b"]).to_parquet(tmp_path / "a.parquet")
     pd.DataFrame(np.zeros((1000, 2))).to_excel(tmp_path / "a.xlsx")
+    pd.DataFrame({"note": ["x" * 500] * 10}).to_parquet(tmp_path / "b.parquet")
     monkeypatch.setattr("mmwfilter.io.files.MAX_UNPACKED_BYTES", 10_000)
     monkeypatch.setattr("mmwfilter.io.containers.spreadsheet.MAX_FILE_BYTES", 10_000)
-    for name in ("a.npz", "a.mat", "a.parquet", "a.xlsx"):
+    for name in ("a.npz", "a.mat", "a.parquet", "b.parquet", "a.xlsx"):
         with pytest.raises(mf.FormatError, match="unpacks to more"):
             mf.read_sweeps(tmp_path / name)
     nested = {"p": np.ones((2, 2))}

@@ -21,18 +21,16 @@ def read_parquet(path: Path) -> Table:
         check_unpacked(path, sum(max(c.total_uncompressed_size, 8 * c.num_values) for c in chunks))
         # As a dictionary, a long text that every row repeats is seen before it is copied.
         text = [column.path for column in file.schema if column.physical_type == "BYTE_ARRAY"]
-        frame = (
-            parquet.ParquetFile(BytesIO(data), read_dictionary=text).read().flatten().to_pandas()
-        )
+        file = parquet.ParquetFile(BytesIO(data), read_dictionary=text)
+        frame = file.read().flatten().to_pandas()
         if frame.empty:
             raise ValueError("it has no rows")
         if frame.index.dtype.kind in "mM" and not frame.index.name:
             frame.index.name = "time"
         frame = frame.reset_index(drop=not any(frame.index.names))
         words = (s.cat.categories for _, s in frame.items() if s.dtype == "category")
-        check_unpacked(
-            path, 4 * len(frame) * sum(max(map(len, map(str, w)), default=0) for w in words)
-        )
+        letters = sum(max(map(len, map(str, each)), default=0) for each in words)
+        check_unpacked(path, 4 * len(frame) * letters)
         columns = [Column(str(name), _cells(series)) for name, series in frame.items()]
     return Table(path, columns, range(1, len(frame) + 1), line="row")
 
