@@ -7,7 +7,7 @@ import typer
 
 from mmwfilter._version import __version__
 from mmwfilter.cli import compare, compare_trackers, estimate, paper, replay, simulate, track
-from mmwfilter.cli.output import guarded
+from mmwfilter.cli.output import fit_code_page, guarded
 
 app = typer.Typer(
     help="Track millimetre-wave beams and channels. Angles are in degrees here.",
@@ -48,6 +48,7 @@ def main() -> None:
     # more modules load and again at exit, would take a second.
     gc.set_threshold(200_000)
     gc.freeze()
+    fit_code_page()
     try:
         app(prog_name="mmwfilter")
     finally:
