@@ -48,7 +48,7 @@ def main() -> None:
     # more modules load and again at exit, would take a second.
     gc.set_threshold(200_000)
     gc.freeze()
-    fit_code_page()
+    fit_code_page()  # for the help, which is printed before any command runs
     try:
         app(prog_name="mmwfilter")
     finally:

@@ -56,6 +56,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**arguments: object) -> None:
+        fit_code_page()
         with warnings.catch_warnings(), compile_notice(), collecting():
             warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
             try:
