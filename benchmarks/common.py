@@ -11,6 +11,10 @@ from mmwfilter.filters.threads import count_jobs
 
 DATA = Path(os.environ.get("MMWFILTER_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SIDES = "front", "back", "left", "right"
+RADIOS = {  # those of the README, by feedback
+    "complex": mf.Radio(),
+    "power": mf.Radio(feedback="power", bandwidth=400e6, max_probes=16),
+}
 STUDIED = [  # traces whose failures shaped the trackers
     "qd/l-room/qdOutput.json",
     "qd/operating-room/Tx0Rx1.txt",

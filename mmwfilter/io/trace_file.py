@@ -2,6 +2,7 @@
 
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -32,8 +33,9 @@ def write_trace(trace: Trace, path: str | Path) -> None:
     if Path(path).suffix != ".npz":
         raise ValueError(f"a trace is written as .npz, so end the name with that; got {path}")
     arrays = {name: value for name, value in vars(trace).items() if value is not None}
+    arrays[_MARK] = FORMAT_VERSION
     with replacing(path) as temporary:
-        np.savez_compressed(temporary, **arrays, **{_MARK: FORMAT_VERSION})
+        np.savez_compressed(temporary, **arrays)
 
 
 def is_stored(arrays: dict[str, Array]) -> bool:
@@ -50,4 +52,5 @@ def read_stored(arrays: dict[str, Array], reading: Reading) -> Trace:
     held = [name for name in _FIELDS if name in arrays]
     reading.layout = "an mmwfilter trace"
     reading.columns = {name: [name] for name in held} | {"format": [_MARK]}
-    return Trace(**{name: arrays[name][()] for name in held})
+    values: dict[str, Any] = {name: arrays[name][()] for name in held}
+    return Trace(**values)

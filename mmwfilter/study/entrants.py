@@ -9,7 +9,7 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.simulation.radio import Connection, Radio
 from mmwfilter.study.link import beam_tracker, pilot_price
-from mmwfilter.tracking.baselines import BASELINES
+from mmwfilter.tracking.baselines import BASELINES, make_baseline
 from mmwfilter.tracking.baselines.base import UnsuitableRadio
 from mmwfilter.tracking.protocol import Tracker
 
@@ -24,7 +24,8 @@ def _ours(radio: Radio, noise_var: float, effort: float = 1.0) -> Tracker:
     return beam_tracker(radio, known, wide_beams=wide, pilot_price=pilot_price(radio) / effort)
 
 
-BUILT_IN: dict[str, Factory] = {"mmwfilter": _ours, **BASELINES}
+BUILT_IN: dict[str, Factory] = {"mmwfilter": _ours}
+BUILT_IN |= {name: partial(make_baseline, name) for name in BASELINES}
 
 
 def _has_knob(label: str, factory: Factory) -> bool:
@@ -64,10 +65,14 @@ class Entrant:
 
     def __reduce__(self) -> tuple[Callable[..., "Entrant"], tuple[object, ...]]:
         if self.built_in:
-            return Entrant, (self.label, self.factory)
+            return _built_in, (self.label, self.built_in)
         import cloudpickle
 
         return _arrived, (self.label, cloudpickle.dumps(self.factory))
+
+
+def _built_in(label: str, name: str) -> Entrant:
+    return Entrant(label, BUILT_IN[name])
 
 
 def _arrived(label: str, sent: bytes) -> Entrant:

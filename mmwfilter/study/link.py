@@ -1,7 +1,6 @@
 """A closed loop on a trace, beside the usual alternatives."""
 
 import json
-import math
 from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
@@ -168,9 +167,7 @@ def _rivals(radio: Radio, pilots: Array) -> dict[str, Callable[[Radio, float], T
     return {
         "periodic sweep": partial(PeriodicSweep, period=len(pilots) / sweeps),
         "sweep every slot": every_slot,
-        "fixed-beam LMS": partial(
-            FixedBeamLMS, span=1, every=1, period=math.inf, gap=math.inf, mu=None
-        ),
+        "fixed-beam LMS": FixedBeamLMS,
     }
 
 

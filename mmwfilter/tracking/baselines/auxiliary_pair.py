@@ -6,7 +6,7 @@ from mmwfilter.tracking.baselines.base import Script
 from mmwfilter.tracking.baselines.follower import Follower
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class AuxiliaryPair(Follower):
     """Sound two beams ±π/K about the data beam, and invert the ratio of their powers.
 
@@ -14,9 +14,7 @@ class AuxiliaryPair(Follower):
     of the offset found, which averages noise.
     """
 
-    period: float = 96
-    gap: float = 8
-    gain: float = 0.7
+    gain: float
 
     def _round(self) -> Script[float]:
         powers = yield from self._powers(self._sectors.beams(self.u + self._sectors.cross))

@@ -1,7 +1,7 @@
-"""A published method, written as a script that asks for pilots and waits for the answer."""
+"""A baseline, written as a script that asks for pilots and waits for the answer."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -34,11 +34,18 @@ class Baseline(SlotTracker):
     noise_var : float
     effort : float
         The one knob: it multiplies how often the method sends pilots.
+    span : int
+        The width of its widest beams, in beam widths; a power of two.
+    flat : bool
+        How wide beams are made; see `Sectors`.
     """
 
     radio: Hardware
     noise_var: float
     effort: float = 1.0
+    _: KW_ONLY
+    span: int = 1
+    flat: bool = False
 
     def __post_init__(self) -> None:
         SlotTracker.__init__(self)
@@ -46,7 +53,7 @@ class Baseline(SlotTracker):
         # The best interval between checks grows as the root of a check's cost.
         self.effort = check.positive("effort", self.effort) / relative_cost(self.radio) ** 0.5
         self._link = Link(self.radio.rx, self.radio.tx)
-        self._sectors = Sectors(self._link)
+        self._sectors = Sectors(self._link, self.flat)
         self._steerable = self.radio.rx.codebook is None and self.radio.tx.codebook is None
         self.u, self._slot = np.zeros(len(self._link.width)), 0
         self._running = self._script()
@@ -81,13 +88,26 @@ class Baseline(SlotTracker):
     def _hear(self, values: Array, heard: Array | None) -> None:
         self._heard[slice(None) if heard is None else heard] = values
 
+    def _require_wide_beams(self) -> None:
+        if not self._steerable:
+            raise UnsuitableRadio("it needs wide beams, which a fixed codebook cannot form")
+
+    def _require_complex_pilots(self) -> None:
+        if self.radio.feedback != "complex":
+            raise UnsuitableRadio("it needs complex pilots")
+
+    def _coherent(self, pilots: int) -> bool:
+        """Tell whether so many pilots share one phase, which they do only within a slot."""
+        radio = self.radio
+        fits = pilots <= (radio.max_probes or pilots)
+        return radio.feedback == "complex" and not radio.random_phase and fits
+
     def _sound(self, beams: Weights) -> Script[Array]:
         """Sound `beams`, over as many slots as the cap needs, and return what was heard."""
-        most, parts = self.radio.max_probes or len(beams.w), []
-        for first in range(0, len(beams.w), most):
-            parts.append(
-                (yield Weights(beams.w[first : first + most], beams.f[first : first + most]))
-            )
+        most, parts = self.radio.max_probes or max(len(beams.w), 1), []
+        for first in range(0, max(len(beams.w), 1), most):
+            part = slice(first, first + most)
+            parts.append((yield Weights(beams.w[part], beams.f[part])))
         return np.concatenate(parts)
 
     def _snr(self, heard: Array) -> Array:
@@ -105,10 +125,8 @@ class Baseline(SlotTracker):
 
     def _sweep(self) -> Script[None]:
         """Sound every orthogonal pair, and point at the path that best explains the strongest."""
-        ticks, radio = self._sectors.ticks(1), self.radio
-        heard = yield from self._sound(self._sectors.beams(product(ticks)))
-        coherent = radio.feedback == "complex" and not radio.random_phase and self._steerable
-        if coherent and len(heard) <= (radio.max_probes or len(heard)):
+        heard = yield from self._sound(self._sectors.beams(product(self._sectors.ticks(1))))
+        if self._coherent(len(heard)) and self._steerable:
             self.u = self._sectors.refined(heard / self.noise_var**0.5)
         else:
             self.u = self._sectors.refined(np.sqrt(self._snr(heard)))

@@ -1,55 +1,65 @@
-"""One complex pilot a round, into one of the library's filters on gain and angles."""
+"""A ring of complex pilots in each round, into one of the library's filters on the angles."""
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.errors import DivergenceError
-from mmwfilter.models.measurement import BeamMeasurement
-from mmwfilter.models.process import join_state
-from mmwfilter.protocols import Filter
-from mmwfilter.tracking.baselines.base import Script, UnsuitableRadio
+from mmwfilter.filters.table import make_filter
+from mmwfilter.models.gain_free import GainFreeMeasurement
+from mmwfilter.models.hybrid import HybridMeasurement
+from mmwfilter.models.process import LinearProcess
+from mmwfilter.models.statespace import StateSpaceModel
+from mmwfilter.tracking.baselines.base import Script
 from mmwfilter.tracking.baselines.follower import Follower
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class Filtered(Follower):
-    """A subclass supplies ``_make(pilot, x0)``, and ``_estimated(u)``, which moves the beams.
+    """A subclass names its `FILTER`, and supplies ``_estimated(u)``, which moves the beams.
 
-    The first pilot after a search is the unit of the gain, so a filter starts at a gain of 1.
+    The sources keep the path's gain in the state, and send one pilot. On a real link the gain's
+    phase turns by whole cycles between slots, which one pilot cannot tell from a move of the path.
+    So here each round solves for the gain, and the state is the cosines alone. That takes a ring of
+    pilots around the data beam, one more than there are axes.
+
+    Parameters
+    ----------
+    radius : float
+        Of the ring, in beam widths.
+    motion : float
+        Deviation of the path's step in a round, in beam widths.
     """
 
-    def _make(self, pilot: BeamMeasurement, x0: Array) -> Filter:
-        raise NotImplementedError
+    FILTER: ClassVar[str]
+
+    radius: float
+    motion: float
 
     def _estimated(self, u: Array) -> None:
         raise NotImplementedError
 
     def _prepare(self) -> None:
-        if self.radio.feedback != "complex":
-            raise UnsuitableRadio("it needs complex pilots")
-        self._axes = {"rx_axes": len(self.radio.rx.shape), "tx_axes": len(self.radio.tx.shape)}
+        self._require_complex_pilots()
+        link = self._link
+        self._ring = link.simplex(self.radius)
+        self._pilot = HybridMeasurement(link.rx, link.tx, *self._sectors.beams(self._ring), 1.0)
+        self._measurement = GainFreeMeasurement(self._pilot, cosines=True)
+        walk = LinearProcess(np.eye(len(self.u)), (self.motion * link.width) ** 2)
+        self._model = StateSpaceModel(walk, self._measurement)
 
     def _restart(self) -> None:
-        self.u, self._unit = self._link.visible(self.u), 0j
-        self._listening = self._sectors.beams(self.u[None])
+        self._filter = make_filter(self.FILTER, self._model, self.u, self._model.channel.Q)
 
     def _round(self) -> Script[float]:
-        y = (yield self._listening)[0] / math.sqrt(self.noise_var)
-        if self._unit:
-            try:
-                self._filter.predict()
-                self._filter.update(y / self._unit)
-            except DivergenceError:
-                return 0.0
-            self._estimated(np.cos(self._filter.x[2:]))
-        elif y:
-            link, self._unit = self._link, y
-            self._pilot = BeamMeasurement(
-                link.rx, link.tx, *link.angles(self.u), noise_var=abs(y) ** -2
-            )
-            x0 = join_state(np.ones(1, complex), np.arccos(self.u)[None])
-            self._filter: Filter = self._make(self._pilot, x0)
-        return max(abs(y) ** 2 - 1, 0)
+        beams = self._sectors.beams(self.u + self._ring)
+        y = (yield from self._sound(beams)) / math.sqrt(self.noise_var)
+        self._filter.predict()
+        if not self._coherent(len(y)):  # give the pilots the phases that the estimate predicts
+            y = abs(y) * np.exp(1j * np.angle(self._link.gains(self._filter.x[None], *beams)[0]))
+        self._pilot.steer(*beams)
+        self._filter.update(self._measurement.observe(y))
+        self._estimated(self._filter.x.copy())
+        return max(np.mean(abs(y) ** 2) - 1, 0)

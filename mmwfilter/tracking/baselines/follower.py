@@ -4,21 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmwfilter.tracking.baselines.base import Baseline, Script, UnsuitableRadio
+from mmwfilter.tracking.baselines.base import Baseline, Script
 from mmwfilter.tracking.baselines.sectors import product
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class Follower(Baseline):
     """A subclass supplies ``_round()``, which sends pilots, moves `u` and returns a power.
 
+    A search starts from sectors of `span` beam widths. At 1 it is a full sweep, as it is with a
+    fixed codebook.
+
     Parameters
     ----------
-    span : int
-        A search starts from sectors of this many beam widths. At 1 it is a full sweep, as it is
-        with a fixed codebook.
-    flat : bool
-        How wide beams are made; see `Sectors`.
     every : float
         Slots from one round to the next.
     period : float
@@ -28,12 +26,10 @@ class Follower(Baseline):
         least `gap` slots ago.
     """
 
-    span: int = 2
-    flat: bool = False
-    every: float = 1
-    period: float = 20
-    drop_db: float = 4
-    gap: float = 4
+    every: float
+    period: float
+    drop_db: float
+    gap: float
 
     def _round(self) -> Script[float]:
         raise NotImplementedError
@@ -44,19 +40,15 @@ class Follower(Baseline):
     def _prepare(self) -> None:
         """Refuse a radio that does not suit, and set up what the rounds need."""
 
-    def _require_wide_beams(self) -> None:
-        if not self._steerable:
-            raise UnsuitableRadio("it needs wide beams, which a fixed codebook cannot form")
-
     def _script(self) -> Script[None]:
-        self._sectors.flat = self.flat
         self._prepare()
         while True:
             began, best = self._slot, 0.0
             yield from self._descend() if self.span > 1 and self._steerable else self._sweep()
             self._restart()
+            due = float(self._slot)
             while True:
-                due = self._slot + round(self.every / self.effort)
+                due += self.every / self.effort
                 power = yield from self._round()
                 best, age = max(best, power), (self._slot - began) * self.effort
                 dropped = power <= best * 10 ** (-self.drop_db / 10)

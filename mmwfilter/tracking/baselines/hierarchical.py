@@ -6,15 +6,13 @@ from mmwfilter.tracking.baselines.base import Script
 from mmwfilter.tracking.baselines.follower import Follower
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class HierarchicalSearch(Follower):
     """Halve the sector at both ends, one level a slot. Repeat periodically, or after a drop.
 
     Between searches, a round is one pilot through the data beam. Extensions: the search may skip
     the widest levels, and its result is refined off the grid and checked against the data beam.
     """
-
-    drop_db: float = 1
 
     def _prepare(self) -> None:
         self._require_wide_beams()

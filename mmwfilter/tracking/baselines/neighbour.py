@@ -8,14 +8,11 @@ from mmwfilter.tracking.baselines.base import Script
 from mmwfilter.tracking.baselines.follower import Follower
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class NeighbourSearch(Follower):
     """Sound the data beam and its neighbours, `step` beam widths along each axis; keep the best."""
 
-    period: float = 32
-    drop_db: float = 10
-    gap: float = 8
-    step: float = 0.35
+    step: float
 
     def _round(self) -> Script[float]:
         # Beams closer than a fixed codebook's would round to one codeword, and never move.

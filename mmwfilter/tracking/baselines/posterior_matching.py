@@ -16,7 +16,7 @@ _MAX_CELLS = 2**18
 _AMPLITUDES = 10 ** (np.arange(6, 37, 5) / 20)  # that the path may have, over the noise's
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class PosteriorMatching(Follower):
     """Keep a posterior on a grid, and sound the codewords whose mass is nearest to ½.
 
@@ -25,10 +25,13 @@ class PosteriorMatching(Follower):
     finest level has a beam on every cell; and amplitudes are taken as Gaussian. A posterior of one
     path stays on the first that it finds, so searches restart it on the strongest.
 
+    Left out: the source's adaptive choice between a pilot and data in each slot. Here every round
+    has the same number of pilots.
+
     Parameters
     ----------
-    pilots : int
-        Codewords in a round.
+    pilots : float
+        Codewords in a round; it is rounded.
     motion : float
         Deviation of the path's step in a round, in beam widths.
     jump, fade : float
@@ -39,15 +42,12 @@ class PosteriorMatching(Follower):
         A codeword's merit grows as this power of the slots since its last turn; that breaks ties.
     """
 
-    period: float = 24
-    drop_db: float = 6
-    gap: float = 8
-    pilots: int = 4
-    motion: float = 0.2
-    jump: float = 0.001
-    fade: float = 0.05
-    mismatch: float = 0.15
-    turns: float = 0.5
+    pilots: float
+    motion: float
+    jump: float
+    fade: float
+    mismatch: float
+    turns: float
 
     def _restart(self) -> None:
         near = np.exp(-4 * (self._link.offset(self._cells, self.u) ** 2).sum(axis=1))
@@ -59,7 +59,7 @@ class PosteriorMatching(Follower):
         by_cell = prior.sum(axis=0)
         mass = np.concatenate([*(along(by_cell, level) for level in self._members), by_cell])
         merit = mass * (1 - mass) * (self._slot - self._sounded) ** self.turns
-        count = min(self.pilots, self.radio.max_probes or self.pilots, len(merit))
+        count = min(round(self.pilots) or 1, self.radio.max_probes or len(merit), len(merit))
         chosen = np.argpartition(-merit, count - 1)[:count]
         self._sounded[chosen] = self._slot
         beams = Weights(self._codebook.w[chosen], self._codebook.f[chosen])

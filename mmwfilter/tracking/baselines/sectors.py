@@ -56,8 +56,8 @@ class Sectors:
     to a flat pattern. Without, it is the beam of one in `span` of the elements, with softer edges.
     """
 
-    def __init__(self, link: Link) -> None:
-        self.flat = False
+    def __init__(self, link: Link, flat: bool = False) -> None:
+        self.flat = flat
         self.link, self.sizes = link, (*link.rx.shape, *link.tx.shape)
         self.cross = link.pairs(0.5)  # the beams of `between`, about their middle
         self._slope = np.tan(np.pi / 2 / np.take(self.sizes, link.live))

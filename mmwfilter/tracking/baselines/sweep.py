@@ -6,14 +6,14 @@ from itertools import count
 from mmwfilter.tracking.baselines.base import Baseline, Script
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class PeriodicSweep(Baseline):
     """Sound all M·N orthogonal pairs every `period` slots, and hold the best in between.
 
     Extension: the best pair is refined off the grid, coherently where the radio allows.
     """
 
-    period: float = 8
+    period: float
 
     def _script(self) -> Script[None]:
         for done in count(1):

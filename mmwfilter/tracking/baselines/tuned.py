@@ -1,0 +1,120 @@
+"""Parameters by baseline and feedback. ``benchmarks/tune_baselines.py`` rewrites this file."""
+
+from typing import Any
+
+TUNED: dict[str, dict[str, dict[str, Any]]] = {
+    "sweep": {"complex": {"period": 8}, "power": {"period": 8}},
+    "hierarchical": {
+        "complex": {"span": 2, "every": 1.2, "period": 20, "drop_db": 1.5, "gap": 4},
+        "power": {"span": 2, "every": 1.2, "period": 20, "drop_db": 1.5, "gap": 4},
+    },
+    "neighbour": {
+        "complex": {"span": 2, "every": 1.2, "period": 32, "drop_db": 10, "gap": 8, "step": 0.35},
+        "power": {"span": 2, "every": 1.2, "period": 32, "drop_db": 10, "gap": 8, "step": 0.35},
+    },
+    "lms": {
+        "complex": {
+            "span": 2,
+            "every": 1.2,
+            "period": 96,
+            "drop_db": 5,
+            "gap": 8,
+            "radius": 0.45,
+            "motion": 0.08,
+        }
+    },
+    "va-ekf": {
+        "complex": {
+            "span": 2,
+            "every": 1.2,
+            "period": 96,
+            "drop_db": 5,
+            "gap": 8,
+            "radius": 0.45,
+            "motion": 0.08,
+            "slack": 0.1,
+        }
+    },
+    "auxiliary-pair": {
+        "complex": {
+            "span": 2,
+            "flat": True,
+            "every": 0.649,
+            "period": 70.6,
+            "drop_db": 6.2,
+            "gap": 3.61,
+            "gain": 0.812,
+        },
+        "power": {
+            "span": 2,
+            "flat": True,
+            "every": 0.492,
+            "period": 86.2,
+            "drop_db": 4.62,
+            "gap": 3.37,
+            "gain": 1.2,
+        },
+    },
+    "posterior-matching": {
+        "complex": {
+            "span": 2,
+            "every": 1.2,
+            "period": 24,
+            "drop_db": 6,
+            "gap": 8,
+            "pilots": 4,
+            "motion": 0.2,
+            "jump": 0.001,
+            "fade": 0.05,
+            "mismatch": 0.15,
+            "turns": 0.5,
+        },
+        "power": {
+            "span": 2,
+            "every": 1.2,
+            "period": 24,
+            "drop_db": 6,
+            "gap": 8,
+            "pilots": 4,
+            "motion": 0.2,
+            "jump": 0.001,
+            "fade": 0.05,
+            "mismatch": 0.15,
+            "turns": 0.5,
+        },
+    },
+    "standby": {
+        "complex": {
+            "span": 2,
+            "flat": False,
+            "serving_rate": 0.9,
+            "standby_rate": 0.06,
+            "scan_rate": 0.9,
+            "haste": 1.6,
+            "memory": 40,
+            "acceptance": 0.5,
+            "paths": 3,
+            "radius": 0.48,
+            "alpha": 0.7,
+            "beta": 0.07,
+            "detection": 4.5,
+            "admission": 0.25,
+        },
+        "power": {
+            "span": 2,
+            "flat": False,
+            "serving_rate": 1,
+            "standby_rate": 0.06,
+            "scan_rate": 0.65,
+            "haste": 1.6,
+            "memory": 40,
+            "acceptance": 0.5,
+            "paths": 3,
+            "radius": 0.4,
+            "alpha": 0.8,
+            "beta": 0.07,
+            "detection": 1.8,
+            "admission": 0.2,
+        },
+    },
+}
