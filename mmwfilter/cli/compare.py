@@ -23,12 +23,12 @@ Axis = Annotated[str | None, Option(help="With a trace: the array's axis, x (def
 
 @o.with_trace_flags
 def compare(
-    trace: Annotated[Path | None, Option(help="Q-D, Sionna or rays; else a simulation.")] = None,
+    trace: Annotated[Path | None, Option(help="A ray trace, in place of a simulation.")] = None,
     filters: Annotated[
         str | None, Option(help=f"From {', '.join(FILTERS)}; by default the first four.")
     ] = None,
     trials: Annotated[int | None, Option(help="By default 2000, or 200 on a trace.")] = None,
-    steps: Annotated[int | None, Option(help="Per period: 100, or 10 on a trace.")] = None,
+    steps: Annotated[int | None, Option(help="Steps per period: 100; 10 on a trace.")] = None,
     snr: o.Snr = 30.0,
     rx: o.Antennas = 16,
     tx: o.Antennas = 16,

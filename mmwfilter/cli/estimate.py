@@ -22,7 +22,7 @@ Start = Annotated[float | None, Option(help="First angle in degrees; else from t
 
 _ROWS = {
     "slots": "Slots",
-    "pilots": "Pilots heard",
+    "pilots": "Pilots received",
     "missed_pilots": "Pilots missed",
     "noise_var": "Noise variance",
     "misfit": "Residual power over the model's",
@@ -36,7 +36,7 @@ _ROWS = {
 
 
 def estimate(
-    log: Annotated[Path, Argument(help="A pilot log: CSV, .mat, .npy, .npz or .cf32.")],
+    log: Annotated[Path, Argument(help="A pilot log: a table, arrays, SigMF or raw samples.")],
     name: Annotated[str, Option("--filter", help=f"One of {', '.join(FILTERS)}.")] = "ekf",
     rx: o.Antennas = 16,
     tx: o.Antennas = 16,
@@ -45,20 +45,20 @@ def estimate(
     tx_beam: Beam = None,
     column: o.Columns = None,
     unit: Annotated[
-        str | None, Option(help="Of angle columns that do not say: deg or rad.")
+        str | None, Option(help="Unit of angle columns whose names give none: deg or rad.")
     ] = None,
     power_unit: Annotated[
-        str | None, Option(help="Of a column of powers that does not say: linear or db.")
+        str | None, Option(help="Unit of powers whose name gives none: linear or db.")
     ] = None,
-    slots_per_frame: Annotated[int | None, Option(help="Where slot numbers restart.")] = None,
+    slots_per_frame: Annotated[int | None, Option(help="Slots in a 5G frame.")] = None,
     slot_time: Annotated[
-        float | None, Option(help="Seconds a slot; else the time stamps' period.")
+        float | None, Option(help="Slot length in seconds; by default the time stamps' period.")
     ] = None,
     raw: Annotated[bool, Option("--raw", help="The file is bare complex64 samples.")] = False,
     amplitudes: Annotated[
         bool | None, Option(help="Ignore the pilots' phases; by default only where they jump.")
     ] = None,
-    noise_var: Annotated[float | None, Option(help="N0; else from the log.")] = None,
+    noise_var: Annotated[float | None, Option(help="N0, linear; by default from the log.")] = None,
     snr: Annotated[
         float | None, Option(help="The paper's SNR, MN/N0 in dB, in place of N0.")
     ] = None,
@@ -67,7 +67,7 @@ def estimate(
     rho: o.Rho = 0.995,
     sigma: o.Sigma = 0.5,
     power: Annotated[float | None, Option(help="Mean |gain|²; else from the pilots.")] = None,
-    kind: Annotated[str, Option("--format", help="Of the estimates: csv or mat.")] = "csv",
+    kind: Annotated[str, Option("--format", help="Output format: csv or mat.")] = "csv",
     seed: o.Seed = 0,
     as_json: o.Json = False,
     out: o.Out = None,

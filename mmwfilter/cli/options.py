@@ -22,11 +22,11 @@ Out = Annotated[
 ]
 Seed = Annotated[int, Option(help="Seed of the random draws.")]
 Jobs = Annotated[int | None, Option(help="Threads; by default one per core.")]
-Antennas = Annotated[int, Option(help="Antennas of the array.")]
+Antennas = Annotated[int, Option(help="Number of antennas in the linear array.")]
 Spacing = Annotated[float, Option(help="Element spacing in wavelengths.")]
 Snr = Annotated[float, Option(help="The paper's SNR, MN/N0, in dB.")]
 Rho = Annotated[float, Option(help="Correlation of the gain from step to step.")]
-Sigma = Annotated[float, Option(min=0, max=360, help="Deviation of an angle's step, in degrees.")]
+Sigma = Annotated[float, Option(min=0, max=360, help="RMS angle change per step, in degrees.")]
 LoopFilter = Annotated[str, Option("--filter", help="ekf, ukf, lms, nlms or particle.")]
 Link = Annotated[
     str | None,
@@ -59,7 +59,7 @@ def _of_file(help: str, *names: str, metavar: str | None = None) -> object:
 @dataclass
 class _TraceFlags:
     phase: Annotated[
-        str | None, _of_file("bare lacks the propagation term; total and lag (negated) hold it.")
+        str | None, _of_file("bare: without exp(-j2pi*carrier*delay); total: with; lag: negated.")
     ] = None
     arrays: Annotated[
         str | None, _of_file("In Q-D text: the arrays of each node.", metavar="TX,RX")
