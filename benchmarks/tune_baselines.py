@@ -19,7 +19,7 @@ from tune import jerked
 import mmwfilter as mf
 from mmwfilter.tracking.baselines import BASELINES, make_baseline, tuned
 
-STEPS = 250  # of two runs each
+STEPS = 600  # of two runs each, for each radio
 NUDGE = 0.3  # in the logarithm of a parameter
 SHAPES = [{"span": span, "flat": flat} for span in (2, 4) for flat in (False, True)]
 HEADER = '''"""Parameters by baseline and feedback, written by ``benchmarks/tune_baselines.py``."""
@@ -80,6 +80,7 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or BASELINES:
         for feedback, start in tuned.TUNED[name].items():
             best = tuned.TUNED[name][feedback] = tune(name, feedback, start)
-            print(f"{name}, {feedback}: {mean_rate(name, feedback, best):.3f} bit/s/Hz", flush=True)
+            before, after = (mean_rate(name, feedback, values) for values in (start, best))
+            print(f"{name}, {feedback}: {before:.3f} to {after:.3f} bit/s/Hz", flush=True)
         Path(tuned.__file__).write_text(HEADER + repr(tuned.TUNED), encoding="utf-8")
     subprocess.run([sys.executable, "-m", "ruff", "format", tuned.__file__], check=True)

@@ -7,6 +7,7 @@ from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 from scipy import stats
@@ -285,6 +286,20 @@ def test_track_takes_the_radios_options():
     assert list(summary["left_out"]) == ["sweep every slot", "fixed-beam LMS"]
     assert run.pilots.max() == 16
     assert summary["usable_slots"] == (run.ideal_snr_db[3:] >= 10).sum()
+
+
+def test_the_sweeps_beside_a_tracker_keep_their_schedule_when_pilots_are_dear():
+    spent = mf.track(mf.street_scene(200), mf.ULA(8), mf.ULA(8), pilot_cost=1 / 32).pilots
+    assert (spent.sel(scheme="sweep every slot") == 64).all()
+    assert abs(spent.sel(scheme="periodic sweep").sum() - spent.sel(scheme="tracker").sum()) <= 32
+
+
+def test_a_table_gives_the_trackers_angle_and_state_to_no_other_scheme(tmp_path):
+    mf.save_study(mf.track(mf.street_scene(30)), tmp_path / "track.csv")
+    rows = pd.read_csv(tmp_path / "track.csv")
+    for column in ("state", "angle_rad"):
+        assert rows[column].notna().equals(rows.scheme == "tracker")
+    assert rows.ideal_angle_rad.notna().all()
 
 
 def test_track_takes_a_radio_whole():

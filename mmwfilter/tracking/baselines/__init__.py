@@ -12,7 +12,7 @@ from mmwfilter.tracking.baselines.standby import StandbyBeams
 from mmwfilter.tracking.baselines.sweep import PeriodicSweep
 from mmwfilter.tracking.baselines.tuned import TUNED
 from mmwfilter.tracking.baselines.va_ekf import VaEKF
-from mmwfilter.tracking.protocol import Hardware
+from mmwfilter.tracking.protocol import Hardware, relative_cost
 
 BASELINES: dict[str, type[Baseline]] = {
     "sweep": PeriodicSweep,
@@ -29,6 +29,10 @@ BASELINES: dict[str, type[Baseline]] = {
 def make_baseline(
     name: str, radio: Hardware, noise_var: float, effort: float = 1.0, **settings: Any
 ) -> Baseline:
-    """Return a baseline with the parameters tuned for the radio's feedback, but for `settings`."""
+    """Return a baseline with the parameters tuned for the radio's feedback, but for `settings`.
+
+    Dearer pilots lower the effort: the best interval between checks grows as the cost's root.
+    """
+    effort /= relative_cost(radio) ** 0.5
     tuned = TUNED[name].get(radio.feedback, TUNED[name]["complex"])
     return BASELINES[name](radio, noise_var, effort, **tuned | settings)

@@ -11,7 +11,7 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.tracking.baselines.sectors import Sectors, Weights, product
 from mmwfilter.tracking.probing import Link
-from mmwfilter.tracking.protocol import Hardware, relative_cost
+from mmwfilter.tracking.protocol import Hardware
 from mmwfilter.tracking.slots import SlotTracker
 
 _Result = TypeVar("_Result")
@@ -50,8 +50,7 @@ class Baseline(SlotTracker):
     def __post_init__(self) -> None:
         SlotTracker.__init__(self)
         check.positive("noise_var", self.noise_var)
-        # The best interval between checks grows as the root of a check's cost.
-        self.effort = check.positive("effort", self.effort) / relative_cost(self.radio) ** 0.5
+        check.positive("effort", self.effort)
         self._link = Link(self.radio.rx, self.radio.tx)
         self._sectors = Sectors(self._link, self.flat)
         self._steerable = self.radio.rx.codebook is None and self.radio.tx.codebook is None
