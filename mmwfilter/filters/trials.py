@@ -185,27 +185,35 @@ def run_compiled(name: str, run: Run, jobs: int | None, options: Mapping[str, ob
     return out
 
 
-def _run_object(
-    f: Filter, model: StateSpaceModel, zs: Array, x_end: Array | None, P_end: Array | None
-) -> Array:
-    """Run one trial through an object, making up for what stock filterpy filters expect."""
-    ours = isinstance(f, BaseFilter)
+def updater(f: Filter, model: StateSpaceModel) -> Callable[[Array | None], None]:
+    """Return what updates any filter with a flat z, making up for what stock filterpy expects."""
     wired = isinstance(f, BaseFilter) and f.measurement is not None
     bare = not wired and "HJacobian" in inspect.signature(f.update).parameters
     extras = (model.measurement.jacobian, model.measurement.h) if bare else ()
-    xs = np.empty((len(zs), model.dim_x))
+
+    def update(z: Array | None) -> None:
+        if isinstance(f, UnscentedKalmanFilter) and not isinstance(f, BaseFilter):
+            f.sigmas_f = f.points_fn.sigma_points(f.x, f.P)  # it has none before a predict
+        f.update(z.reshape(-1, 1) if z is not None and np.ndim(f.x) == 2 else z, *extras)
+
+    return update
+
+
+def _run_object(
+    f: Filter, model: StateSpaceModel, zs: Array, x_end: Array | None, P_end: Array | None
+) -> Array:
+    """Run one trial through an object."""
+    update, xs = updater(f, model), np.empty((len(zs), model.dim_x))
     for k, z in enumerate(zs):
         if k:
             f.predict()
-        if not ours and isinstance(f, UnscentedKalmanFilter):  # it has none before a predict
-            f.sigmas_f = f.points_fn.sigma_points(f.x, f.P)
         if not np.ma.is_masked(z):
-            z = np.array(z).reshape(-1, 1) if np.ndim(f.x) == 2 else np.array(z)
+            z = np.array(z)
         elif z.mask.all():
             z = None
-        elif not ours:
+        elif not isinstance(f, BaseFilter):
             raise ValueError(f"{type(f).__name__} cannot take step {k + 1}, which is partly missed")
-        f.update(z, *extras)
+        update(z)
         xs[k] = np.ravel(f.x)
     if isinstance(f, BaseSmoother):
         return f.smooth(x_end, P_end)

@@ -81,5 +81,5 @@ def _estimates(
         return held
     options = {} if callable(method) else scenario.filter_options(method) | {"seed": rng}
     if getattr(scenario, "steer", False):
-        return steered_trials(str(method), batch, rng, options)
+        return steered_trials(method, batch, rng, options)
     return run_trials(method, model, zs, x0, P0, x_end, **options)

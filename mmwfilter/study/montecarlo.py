@@ -127,12 +127,14 @@ def _line_up(
     for label, method in given.items():
         if not isinstance(label, str) or not label or (label in BASELINES and method != label):
             raise ValueError(f"give each filter a label of its own, in a dict; got {label!r}")
-        if steer:
+        if steer and not callable(method):
             check.choice("closed-loop filter", method, ["none", *causal_names()])
         if callable(method):
             smooths = hasattr(
                 method(copy.deepcopy(sample.model), sample.x0[0], sample.P0.copy()), "smooth"
             )
+            if steer and smooths:
+                raise ValueError(f"{label!r} has a method smooth, but a smoother cannot steer")
         else:
             check.choice("filter", method, [*FILTERS, *BASELINES])
             smooths = method == "line" or (method != "none" and is_smoother(method))

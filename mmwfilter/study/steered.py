@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -10,19 +11,21 @@ from mmwfilter.errors import DivergenceError
 from mmwfilter.filters.noise import DIVERGED
 from mmwfilter.filters.step_size import diverged, lms_mu, nlms_mu
 from mmwfilter.filters.table import make_filter
+from mmwfilter.filters.trials import Factory, updater
 from mmwfilter.kernels.lanes import LANES
 from mmwfilter.kernels.lms import PLAIN
 from mmwfilter.kernels.pilots import Pilots
 from mmwfilter.kernels.steered import steered_kalman, steered_lms
 from mmwfilter.models.process import ChannelProcess, split_state
 from mmwfilter.models.statespace import StateSpaceModel
+from mmwfilter.protocols import Filter
 from mmwfilter.simulation.scenario import Batch
 from mmwfilter.tracking.known_channel import RING, steered_mu
 from mmwfilter.tracking.probing import Link
 
 
 def steered_trials(
-    name: str, batch: Batch, rng: np.random.Generator, options: Mapping[str, object]
+    name: str | Factory, batch: Batch, rng: np.random.Generator, options: Mapping[str, object]
 ) -> Array:
     """Return the estimates (trials, steps, dim_x) of a causal filter, compiled where it can be."""
     pilot, channel, (trials, steps, _) = batch.pilot, batch.model.channel, batch.truth.shape
@@ -31,25 +34,35 @@ def steered_trials(
     noise = rng.spawn(1)[0].standard_normal((trials, steps, 2)) * np.sqrt(pilot.noise_var / 2)
     if name == "lms":
         options = {"mu": steered_mu(link, channel, 1), **options}
-    run = _compiled if name in ("lms", "nlms", "ekf", "ukf") else through_objects
-    return run(name, batch, link.simplex(RING), noise, options)
+    if isinstance(name, str) and name in ("lms", "nlms", "ekf", "ukf"):
+        return _compiled(name, batch, link.simplex(RING), noise, options)
+    return through_objects(name, batch, link.simplex(RING), noise, options)
 
 
 def through_objects(
-    name: str, batch: Batch, ring: Array, noise: Array, options: Mapping[str, object]
+    name: str | Factory, batch: Batch, ring: Array, noise: Array, options: Mapping[str, object]
 ) -> Array:
     """Run trial after trial, with pilots at the offsets `ring` and with the given `noise`."""
-    pilot, out = copy.copy(batch.pilot), np.empty_like(batch.truth)
-    link, model = Link(pilot.rx, pilot.tx), StateSpaceModel(batch.model.channel, pilot)
+    factory: Factory = name if callable(name) else partial(make_filter, name)
+    link, out = Link(batch.pilot.rx, batch.pilot.tx), np.empty_like(batch.truth)
     for trial, x0 in enumerate(batch.x0):
-        f = make_filter(name, model, x0, batch.P0, **options)
+        model = StateSpaceModel(batch.model.channel, pilot := copy.copy(batch.pilot))
+        f = factory(model, x0.copy(), batch.P0.copy(), **options)
+        update = updater(f, model)
         for k, x in enumerate(batch.truth[trial]):
             f.predict()
-            paths, (path, corner) = np.cos(split_state(f.x, 2)[1]), divmod(k, len(ring))
+            paths = np.cos(split_state(_estimate(f), 2)[1])
+            path, corner = divmod(k, len(ring))
             pilot.steer(*link.angles(link.visible(paths[path % len(paths)] + ring[corner])))
-            f.update(pilot.h(x) + noise[trial, k])
-            out[trial, k] = f.x
+            update(pilot.h(x) + noise[trial, k])
+            out[trial, k] = _estimate(f)
     return out
+
+
+def _estimate(f: Filter) -> Array:
+    if not np.isfinite(f.x).all():
+        raise DivergenceError(f"{type(f).__name__} gave an estimate that is not finite")
+    return np.ravel(f.x)
 
 
 def _compiled(

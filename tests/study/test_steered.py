@@ -1,7 +1,9 @@
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
+from filterpy.kalman import ExtendedKalmanFilter
 from numpy.testing import assert_allclose
 
 import mmwfilter as mf
@@ -43,3 +45,24 @@ def test_threads_change_nothing():
     with ThreadPoolExecutor(3) as pool:
         shared = mf.monte_carlo(scenario, ["ukf"], 1100, executor=pool)
     assert shared.equals(mf.monte_carlo(scenario, ["ukf"], 1100, jobs=1))
+
+
+def stock_ekf(model, x0, P0):
+    ekf = ExtendedKalmanFilter(model.dim_x, model.dim_z)
+    ekf.x, ekf.P, ekf.R = x0[:, None], P0, model.measurement.R
+    ekf.F, ekf.Q = model.channel.F, model.channel.Q
+    return ekf
+
+
+def test_a_users_filter_steers_and_meets_the_same_noise(tmp_path):
+    filters = {"ekf": "ekf", "stock": stock_ekf}
+    study = mf.monte_carlo(mf.Scenario(steps=20, steer=True), filters, 8, checkpoint=tmp_path)
+    assert_allclose(*study.aoa_mse.sel(filter=list(filters)), rtol=1e-6)
+
+
+def test_a_users_smoother_or_diverged_filter_is_named():
+    scenario = mf.Scenario(steps=3, steer=True)
+    with pytest.raises(ValueError, match="'mine' has a method smooth"):
+        mf.monte_carlo(scenario, {"mine": partial(mf.make_filter, "bilms")}, 2)
+    with pytest.raises(mf.DivergenceError, match="ExtendedKalmanFilter .* not finite"):
+        mf.monte_carlo(scenario, {"mine": lambda m, x0, P0: stock_ekf(m, x0 * np.nan, P0)}, 2)
