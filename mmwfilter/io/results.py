@@ -31,7 +31,10 @@ def save_study(study: "Dataset", path: str | Path) -> None:
         with one row for each combination of the dimensions, such as filter and step. The file is
         replaced only once complete.
     """
+    import xarray
+
     suffix = Path(path).suffix.lower()
+    study = study.to_dataset() if isinstance(study, xarray.DataArray) else study
     if suffix == ".nc":
         with replacing(path) as temporary:
             study.assign_attrs(format_version=FORMAT_VERSION).to_netcdf(temporary, engine="scipy")

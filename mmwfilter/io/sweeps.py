@@ -1,7 +1,8 @@
 """Power sweeps."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +11,17 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.io.containers.decode import decode
 from mmwfilter.io.containers.folders import follow, names_files, read_folder
+from mmwfilter.io.containers.table import Column, Table
 from mmwfilter.io.files import blame
 from mmwfilter.io.patterns import read_patterns as read_patterns
-from mmwfilter.io.reading import Reading
+from mmwfilter.io.reading import Reading, listed
 from mmwfilter.io.roles import clock, names
-from mmwfilter.io.roles.layouts import Match, named
+from mmwfilter.io.roles.layouts import Match, called, named
 from mmwfilter.io.roles.levels import linear
 from mmwfilter.io.roles.matrix import beam_numbers, is_matrix, is_vector
 from mmwfilter.io.roles.physical import check_sweeps
 from mmwfilter.io.roles.reports import Gathered, from_lists, from_reports, from_rows
-from mmwfilter.io.roles.shapes import with_numeric_header
+from mmwfilter.io.roles.shapes import with_families, with_numeric_header
 from mmwfilter.io.roles.sweep_table import BY_BEAM, COUNTS, match_sweeps
 from mmwfilter.io.roles.wide import check_beams
 from mmwfilter.models.sweeps import Sweeps, labelled
@@ -65,12 +67,11 @@ def read_sweeps(
     unit = unit and check.choice("unit", unit.lower(), ("linear", "db"))
     with blame(file):
         table = with_numeric_header(read_folder(file) if file.is_dir() else decode(file))
-        for column in filter(names_files, table.columns):
-            wanted = (columns or {}).get("power")
-            if column.name == wanted if wanted else names.says(column.name, names.POWER):
-                follow(table, column)
+        chosen = dict(columns or {})
+        if paths := _paths_of_powers(table, chosen.get("power")):
+            chosen["power"] = follow(table, paths).name
         inside = any(label in (column.name, column.place[1]) for column in table.columns)
-        chosen = {**(columns or {}), **({"segment": label} if label and inside else {})}
+        chosen |= {"segment": label} if label and inside else {}
         match = match_sweeps(table, chosen)
         powers, passes = _sweeps(match, unit)
         if label and not inside and not Path(label).is_file():
@@ -78,6 +79,21 @@ def read_sweeps(
     sweeps, beams = powers.shape
     match.report().announce(sweeps=sweeps, beams=beams, without_reading=np.isnan(powers).sum())
     return powers, _read_segments(Path(label), sweeps) if label and not inside else passes
+
+
+def _paths_of_powers(table: Table, wanted: str | None) -> Sequence[Column]:
+    """The columns that list files of powers. DeepSense has one for each of a car's arrays."""
+    paths = replace(table, columns=[*filter(names_files, table.columns)])
+    if wanted:
+        return called(paths, wanted)
+    paths.columns = [column for column in paths.columns if names.says(column.name, names.POWER)]
+    kinds = with_families(paths, set()).columns
+    if len(kinds) > 1:
+        raise ValueError(
+            f"any of {listed([kind.name for kind in kinds])} could be the power; choose with "
+            "--column power=NAME"
+        )
+    return (kinds[0].parts or kinds) if kinds else ()
 
 
 def _sweeps(match: Match, unit: str | None) -> tuple[Sweeps, Array | None]:

@@ -160,3 +160,17 @@ def test_other_files_are_named(save, readers, content, kind, kind_of_data):
     path = save("data", content) if content else save("photos/a.jpg", "x").parent
     with pytest.raises(mf.FormatError, match=kind):
         readers[kind_of_data](path)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "kind"),
+    [
+        ("a.json", "[[1, 2], [3, 4]]", "JSON"),
+        ("a.power.t001_01.r002.p2m", "1 0.5 -70\n2 0.6 -71\n", "InSite"),
+        ("a.parquet/part-0.parquet", "x", "data set in parts"),
+    ],
+)
+def test_other_files_that_look_like_sweeps(save, tmp_path, name, content, kind):
+    save(name, content)
+    with pytest.raises(mf.FormatError, match=kind):
+        mf.read_sweeps(tmp_path / name.split("/")[0])

@@ -39,12 +39,22 @@ def test_a_level_after_gain_control_is_not_taken_for_the_power(read, name):
     assert_allclose(read({"rssi": FLAT, name: DBM}, columns={"power": f"{name}*"})[0], DBM)
 
 
+def test_a_level_that_gain_control_only_compresses(read, save):
+    with pytest.raises(mf.FormatError, match="than 'pRx"):
+        read({"rssi": 0.6 * DBM, "pRx": DBM})
+    with pytest.raises(mf.FormatError, match="than 'pRx"):  # too few readings to judge their noise
+        mf.read_sweeps(save("b.csv", "beam,rssi,pRx\n0,-12,-70\n1,-13,-60\n2,-11,-75\n"))
+    assert_allclose(read({"rssi": DBM + 40, "pRx": DBM})[0], DBM + 40)
+
+
 def test_powers_that_ignore_the_beam(read):
     with pytest.warns(UserWarning, match="hardly depend on the beam"):
         read({"rssi": FLAT})
 
 
-@pytest.mark.parametrize(("fill", "offset"), [(-100, 70), (-128, -30), (-50, 70)])
+@pytest.mark.parametrize(
+    ("fill", "offset"), [(-100, 70), (-128, -30), (-50, 70), (-100, -20), (-327.68, 0)]
+)
 def test_a_fill_below_all_readings(read, fill, offset):
     with pytest.warns(UserWarning, match=f"{fill} dB is taken as a mark"):
         found, _ = read({"level": np.where(DBM < -75, fill, DBM + offset)})
@@ -60,7 +70,7 @@ def test_a_floor_that_the_readings_reach_is_a_reading(read, save):
 
 
 @STRICT
-@pytest.mark.parametrize("flags", [(0, 1), (False, True), ("no", "yes")])
+@pytest.mark.parametrize("flags", [(0, 1), (False, True), ("no", "yes"), ("F", "T")])
 def test_a_column_of_valid_flags(read, flags):
     valid = (SWEEP + BEAM) % 3 > 0
     found, _ = read({"rsrp": np.where(valid, DBM, -50), "valid": np.take(flags, valid * 1)})
@@ -73,7 +83,9 @@ def test_valid_flags_of_pilots_and_of_something_else(save):
 
 
 @STRICT
-@pytest.mark.parametrize("name", ["Serving PCI", "nrPci", "NR_CellID", "PCI (serving)", "src_mac"])
+@pytest.mark.parametrize(
+    "name", ["Serving PCI", "nrPci", "NR_CellID", "PCI (serving)", "src_mac", "gNodeB"]
+)
 def test_a_handover_is_never_one_pass(read, name):
     table = {"rsrp": DBM, name: [207] * 5 + [388] * 7}
     try:

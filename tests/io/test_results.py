@@ -82,3 +82,11 @@ def test_a_failed_write_leaves_the_old_file(study, tmp_path):
     with pytest.raises(TypeError):
         mf.save_study(study.assign_attrs(unwritable={}), path)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+
+
+def test_one_variable_as_csv(tmp_path):
+    error = mf.monte_carlo(mf.Scenario(steps=2), ["lms"], trials=2).aoa_mse
+    mf.save_study(error, tmp_path / "a.csv")
+    header, first = (tmp_path / "a.csv").read_text().splitlines()[:2]
+    column = header.split(",").index("aoa_mse_rad2")
+    assert float(first.split(",")[column]) == error[0, 0]

@@ -136,6 +136,34 @@ def test_deepsense_by_its_table_its_folder_or_its_sweeps(deepsense):
     assert_allclose(mf.read_sweeps(folder / "unit1" / "mmWave_data")[0], expected, rtol=0)
 
 
+def test_deepsense_inside_the_folder_that_unpacking_leaves(deepsense):
+    folder, expected = deepsense
+    assert_allclose(mf.read_sweeps(folder.parent)[0], expected, rtol=0)
+
+
+def test_deepsense_with_several_arrays(save):
+    powers = np.random.default_rng(0).random((6, 2, 4))
+    rows = ["abs_index,unit1_pwr2,unit1_pwr2_max-pwr,unit1_pwr1,unit1_pwr1_best-beam"]
+    for k, sweep in enumerate(powers):
+        for array, part in enumerate(sweep, 1):
+            save(f"pwr{array}/{k}.txt", "".join(f"{value:.18e}\n" for value in part))
+        rows += [f"{k},pwr2/{k}.txt,{sweep[1].max()},pwr1/{k}.txt,{sweep[0].argmax()}"]
+    table = save("scenario36.csv", "\n".join(rows))
+    assert_allclose(mf.read_sweeps(table)[0], powers.reshape(6, 8), rtol=0)
+    assert_allclose(mf.read_sweeps(table, columns={"power": "unit1_pwr2"})[0], powers[:, 1], rtol=0)
+    table.write_text(table.read_text().replace("unit1_pwr2,", "radar_power,"))
+    with pytest.raises(mf.FormatError, match="'radar_power', 'unit1_pwr1' could be"):
+        mf.read_sweeps(table)
+
+
+@pytest.mark.parametrize(
+    ("delay", "gain", "doubt"), [(0.3, -80, "unit of the delays"), (1e-8, 80, "a loss")]
+)
+def test_rays_that_few_links_have(save, delay, gain, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        mf.read_trace(save("a.txt", f"1\n{delay}\n{gain}\n0\n90\n0\n90\n0\n"), carrier=28e9)
+
+
 def test_deepsense_with_a_file_amiss(deepsense):
     folder, table = deepsense[0] / "unit1" / "mmWave_data", deepsense[0] / "scenario1.csv"
     (folder / "mmWave_power_3.txt").write_text("1\n2\n")

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from mmwfilter.errors import FormatError
 from mmwfilter.io.containers import arrays, samples
 from mmwfilter.io.containers.delimited import read_delimited
 from mmwfilter.io.containers.parquet import read_parquet
@@ -26,5 +27,7 @@ def container(path: Path) -> Callable[[Path], Table] | None:
 
 def decode(path: Path, raw: bool = False) -> Table:
     """Return all that a file holds. With `raw` it is bare complex64, unless SigMF says more."""
+    if path.suffix.lower() == ".p2m":
+        raise FormatError(f"{path}: this is a Wireless InSite file, which is read only as a trace")
     described = path.suffix in samples.SIGMF and path.with_suffix(".sigmf-meta").is_file()
     return (samples.read_raw if raw and not described else container(path) or read_delimited)(path)

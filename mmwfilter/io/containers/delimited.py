@@ -47,7 +47,8 @@ def read_delimited(path: Path, data: bytes | None = None, mark: str | None = Non
     `data` is its `read_utf8`, and `mark` its separator, if they are at hand.
     """
     data = data or read_utf8(path)
-    if JSON_OPENING.match(data[:200].decode(errors="ignore").lstrip()):
+    opening = data[:200].decode(errors="ignore").lstrip()
+    if JSON_OPENING.match(opening) or (opening.startswith("[[") and b"\n" not in data.strip()):
         raise FormatError(f"{path}: this is JSON, which is read only as a Q-D trace; save a table")
     sample = [line.decode() for line in islice(BytesIO(data), SAMPLE)]
     mark = mark or _separator(sample)

@@ -27,15 +27,22 @@ def numbered_files(folder: Path) -> tuple[list[Path], list[str]]:
     files = [file for file in files if re.search("[0-9]", file.stem)] or files
     others = sorted(file.name for file in {*everything} - {*files})
     if not files:
-        raise FormatError(
-            f"{folder}: this folder holds no table, but {listed(others) or 'nothing'}"
-        )
+        held = f"holds no table, but {listed(others)}" if others else "is empty"
+        raise FormatError(f"{folder}: this folder {held}")
     files.sort(key=lambda file: [float(number) for number in re.findall(_NUMBER, file.stem)])
     return files, others
 
 
 def read_folder(folder: Path) -> Table:
-    """Return the files' columns with a row for each file. A lone table stands for its folder."""
+    """Return the files' columns with a row for each file.
+
+    A lone table stands for its folder, and so does a lone folder, as unpacking an archive leaves.
+    """
+    if folder.suffix.lower() in CONTAINERS:
+        raise FormatError(f"{folder}: this folder is a data set in parts; save it as one file")
+    inside = [each for each in folder.iterdir() if not each.name.startswith((".", "__MACOSX"))]
+    if len(inside) == 1 and inside[0].is_dir() and not inside[0].is_symlink():
+        return read_folder(inside[0])
     files, others = numbered_files(folder)
     if len(files) == 1:
         return decode(files[0])
@@ -62,8 +69,18 @@ def names_files(column: Column) -> bool:
     return bool(text) and str(column.cells[0]).strip().lower().endswith(_TABLES)
 
 
-def follow(table: Table, column: Column) -> None:
-    """Put in place of each path, which leads from the table's folder, its file's numbers."""
+def follow(table: Table, columns: Sequence[Column]) -> Column:
+    """Put the files' numbers in place of `columns` of paths, side by side, and return them."""
+    joined = Column(
+        ",".join(column.name for column in columns),
+        np.ma.column_stack([_listed_files(table, column) for column in columns]),
+    )
+    table.columns = [joined, *(column for column in table.columns if column not in columns)]
+    return joined
+
+
+def _listed_files(table: Table, column: Column) -> Array:
+    """The numbers in each row's file, whose path leads from the table's folder."""
     paths = [os.path.normpath(str(cell).strip().replace("\\", "/")) for cell in column.cells]
     outside = [bool(Path(path).anchor) or path.startswith("..") for path in paths]
     table.refuse(np.array(outside), f"{column.name!r} leads out of the table's folder")
@@ -73,7 +90,7 @@ def follow(table: Table, column: Column) -> None:
     found = _stacked(table.path, files)
     if len(found) > 1:
         raise FormatError(f"{files[0]}: expected one row or one column of powers")
-    column.cells = found[0].cells
+    return found[0].cells
 
 
 def _stacked(source: Path, files: Sequence[Path]) -> list[Column]:

@@ -34,14 +34,18 @@ def choose(
     chosen = {}
     for role, name in (names or {}).items():
         check.choice("column role", role, roles)
-        found = _called(table, name) or [c for n in name.split(",") for c in _called(table, n)]
-        if not found:
+        if not (found := called(table, name)):
             raise ValueError(f"there is no column {name!r}; the file has {_contents(table)}")
         several = len(found) > 1 and ("*" in name or "," in name)
         if len(found) > 1 and not several:
             raise ValueError(f"{name!r} could be any of {listed([c.name for c in found])}")
         chosen[role] = family(found) if several else found[0]
     return chosen
+
+
+def called(table: Table, name: str) -> list[Column]:
+    """Return the columns that a user means by a name, a pattern, or a list of them."""
+    return _called(table, name) or [c for n in name.split(",") for c in _called(table, n)]
 
 
 def _called(table: Table, name: str) -> list[Column]:

@@ -9,8 +9,9 @@ from mmwfilter.io.roles.names import LEVEL, RATIO, says, stated_unit
 _HIGHEST = {"dbm": 100.0, "db": 200.0}  # 100 dBm is ten megawatts
 _LOWEST = -900.0
 _CLEAR = 40.0  # dB between a mark that could be a level and every other value
-_FLAGS = {"1": True, "true": True, "yes": True, "y": True, "ok": True, "valid": True}
-_FLAGS |= dict.fromkeys(("0", "false", "no", "n", "invalid", "nan"), False)
+_FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "ok", "pass", "valid", "wahr", "vrai"), True)
+_FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "fail", "invalid", "falsch", "faux"), False)
+_FLAGS["nan"] = False
 
 
 def where_valid(match: Match, values: Array, otherwise: float = np.nan) -> Array:
@@ -77,9 +78,10 @@ def linear(
 
 
 def marks(values: Array, unit: str, floors: bool = True) -> Array:
-    """Return where decibels are impossible, or are an extreme whole number apart from all others.
+    """Return where decibels are impossible, or are an extreme value apart from all others.
 
-    With `floors`, the lowest may be an ordinary level, if it lies below a gap like no other.
+    With `floors`, the lowest may be an ordinary level, if it lies below a gap like no other, or if
+    values pile up on it and the readings stop short of it.
     """
     marked = (values > _HIGHEST[unit]) | (values < _LOWEST)
     levels, counts = np.unique(values[~marked & ~np.isnan(values)], return_counts=True)
@@ -87,11 +89,14 @@ def marks(values: Array, unit: str, floors: bool = True) -> Array:
         low, high = levels[[0, -1]]
         if (high >= 99 or (high == 0 and unit == "dbm")) and high % 1 == 0 and gaps[-1] >= _CLEAR:
             marked, gaps = marked | (values == high), gaps[:-1]
-    if len(gaps) and low % 1 == 0:
+    if len(gaps) and (low % 1 == 0 or (floors and low <= -99 and counts[0] > 1)):
         far = gaps[0] >= _CLEAR and low <= (-99 if floors else -200)
         least = 10 if counts[0] > 1 else 20 if low <= -99 else np.inf  # once, it may be a fade
-        apart = floors and len(gaps) > 4 and gaps[0] > max(least, 3 * gaps[1:].max())
-        marked |= (values == low) & (far or apart)
+        if floors and len(gaps) > 4:
+            piled = low <= -99 and counts[0] > 3 * counts[1:5].max()
+            far |= gaps[0] > max(least, 3 * gaps[1:].max())
+            far |= piled and gaps[0] > max(3, 2 * gaps[1:5].max())
+        marked |= (values == low) & far
     return marked
 
 

@@ -47,9 +47,12 @@ SEGMENT = numbered("segment|pass|seq|sequence")
 BEAM = numbered("(?:tx|rx)?(?:beam|ssb|ssblock|csirs|sector|codeword)s?(?:name|label)?")
 BEAM += "|ssbri|cri|codebook(?:index|idx)"
 PANEL = numbered("(?:tx|rx)?(?:panel|antenna|ant|array|port)")
-LINK = numbered("pci|cell|physcell|ue|user|rnti|imsi|link|trp|gnb|bs|ap|sta|mac|device")
-VALID = "(?:is|meas(?:urement)?|report|data|sample|beam|pilot|rx|power|rsrp|rssi|si?nr)?"
-VALID += "(?:is)?(?:in)?valid(?:ity)?(?:flag|mask)?|(?:crc)?ok|detected|decoded"
+LINK = numbered(
+    "pci|cid|(?:phys|ps?)?cell(?:name)?|[eg]n(?:ode)?b|bs|basestation|trp|ap"
+    "|ue|user|rnti|imsi|link|sta|mac|device"
+)
+VALID = "(?:is|meas(?:urement)?|report|data|sample|ssb?|beam|pilot|rx|power|rsrp|rssi|si?nr){0,3}"
+VALID += "(?:(?:in)?valid(?:ity)?(?:flag|mask)?|ok|detected|decoded)|crc(?:ok|pass(?:ed)?)"
 DIRECTION = measured(
     "(?:scan|pan|az|azimuth)?angles?|az|azimuths?|theta|phi|pan|aoa|aod|deg(?:rees?)?",
     ANGLE,

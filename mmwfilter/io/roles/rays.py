@@ -45,7 +45,7 @@ def to_trace(rays: Rays, reading: Reading, carrier: float | None, phase: str | N
     step = np.repeat(np.arange(len(rays.counts)), rays.counts)[usable]
     counts = np.bincount(step, minlength=len(rays.counts))
     gain, fields = rays.gain[usable], rays.fields[:, usable]
-    check_rays(step, gain, fields, carrier)
+    check_rays(reading, step, gain, fields, carrier)
     stated = phase or rays.phase
     gain = settle_phase(reading, counts, gain, fields[0], carrier, stated, rays.usual_phase)
     return pack_rays(counts, gain, fields, carrier, rays.dt)
