@@ -33,7 +33,7 @@ def replay(
     unit: Annotated[str | None, Option(help="linear or db; else as the names say.")] = None,
     column: o.Columns = None,
     beams: Annotated[
-        str | None, Option(help="A grid, row after row, such as 16x16; else the file's.")
+        str | None, Option(help="A grid of beams, such as 16x16, row after row; else the file's.")
     ] = None,
     wrap: Annotated[bool, Option("--wrap", help="The last beam is next to the first.")] = False,
     unordered: Annotated[

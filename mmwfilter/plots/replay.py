@@ -36,7 +36,8 @@ def plot_replay(run: "Dataset", *, ax: UserAxes = None) -> "Figure":
     matplotlib.figure.Figure
     """
     check.made_by("replay", run, "chosen")
-    sweeps, shape = run.sizes["sweep"], tuple(np.ravel(run.attrs.get("beams", run.sizes["beam"])))
+    sweeps, layout = run.sizes["sweep"], str(run.attrs.get("beams", run.sizes["beam"]))
+    shape = tuple(map(int, layout.split("x")))
     k, power = np.arange(0, sweeps, -(-sweeps // _MOST_COLUMNS)), run["power"].values
     decibels = 10 * np.log10((power[k] / (np.nanmax(power) or 1.0)).clip(1e-6)).reshape(-1, *shape)
     best = np.nan_to_num(power[k], nan=-1).argmax(axis=1)

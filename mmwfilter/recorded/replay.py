@@ -120,7 +120,7 @@ def replay(
     for name, axis in zip(NUMBERS[len(numbers)], np.meshgrid(*numbers, indexing="ij"), strict=True):
         run.coords[name] = "beam", axis.ravel()
         run[f"chosen_{name}"] = by_method, axis.ravel()[chosen]
-    return run.assign_attrs(beams=list(shape))
+    return run.assign_attrs(beams="x".join(map(str, shape)))
 
 
 def _checked(powers: ArrayLike) -> Array:

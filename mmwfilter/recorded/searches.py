@@ -10,9 +10,9 @@ from mmwfilter._checks import Array
 
 _DROP = 10 ** (-8 / 10)  # a level this far under its recent best starts a sweep
 _MEMORY = 0.99  # share of that best which is left after a slot
-_PATIENCE = 0.8  # share of the drop, in dB, that still counts after a sweep
+_PATIENCE = 0.7  # and after a sweep, so that a lasting drop does not use up the budget
 _STRIDE = 3  # such a sweep takes every third beam, and the next one another third
-_RESERVE = 2  # probes per slot that it must leave for the rest of the pass
+_RESERVE = 0.75  # share of each later slot's probes that sweeps must leave, up to three
 
 
 class Neighbourhood:
@@ -21,6 +21,7 @@ class Neighbourhood:
     def __init__(self, shape: tuple[int, ...], wrap: bool, ordered: bool) -> None:
         self._shape, self._wrap, self._ordered = shape, wrap, ordered
         self._places = np.indices(shape).reshape(len(shape), -1)
+        self.adjacent = 1 + 2 * len(shape)  # a beam and those next to it
         self.by_distance = lru_cache(256)(self._by_distance)
 
     def _by_distance(self, beam: int) -> tuple[Array, Array]:
@@ -74,18 +75,16 @@ class Search:
         self.chosen.append(self.beam)
         self.probes.append(len(beams))
 
-    def sweep(self, stride: int = 1) -> None:
-        """Measure every `stride`-th beam, nearest first, as fast and as far as the limits allow."""
-        beams = self.near.by_distance(self.beam)[0]
-        beams, self.level = beams[(beams + self.slots_left) % stride == 0][: self.budget], 0.0
-        for first in range(0, max(len(beams), 1), self.cap)[: self.slots_left]:
-            self.measure(beams[first : first + self.cap], self.level)
-
 
 def periodic_sweep(search: Search) -> None:
-    """Sweep at even intervals, and hold the best beam in between."""
+    """Sweep at even intervals, and hold the best beam in between.
+
+    A sweep starts nearest to the chosen beam, as the cap or the budget may cut it short.
+    """
     while search.slots_left:
-        search.sweep()
+        beams, search.level = search.near.by_distance(search.beam)[0][: search.budget], 0.0
+        for first in range(0, max(len(beams), 1), search.cap)[: search.slots_left]:
+            search.measure(beams[first : first + search.cap], search.level)
         full, rest = divmod(search.budget, search.size)
         busy = full * math.ceil(search.size / search.cap) + math.ceil(rest / search.cap)
         for _ in range((search.slots_left - busy) // (full + bool(rest) + 1)):
@@ -93,18 +92,30 @@ def periodic_sweep(search: Search) -> None:
 
 
 def neighbour_search(search: Search) -> None:
-    """Measure the beams around the last best, and sweep coarsely after a drop."""
-    search.sweep()
-    recent = search.level
+    """Measure the beams around the last best, and sweep at the start and after a drop.
+
+    A sweep that the cap spreads over several slots goes on beside the neighbours, in shuffled
+    order. Between sweeps, the search saves twice the probes per slot that drops have cost so far.
+    """
+    near, slots = search.near, search.slots_left
+    order = np.random.default_rng(0).permutation(search.size)
+    first = order[: min(search.cap, search.budget)]
+    search.measure(first)
+    waiting, recent, swept = order[len(first) :], search.level, 0
+    reserve = min(3, _RESERVE * search.budget / slots)
     while left := search.slots_left:
-        affordable = search.budget - search.size / _STRIDE >= _RESERVE * left
-        if search.level <= _DROP * recent and affordable:
-            search.sweep(_STRIDE)
-            recent = recent**_PATIENCE * (search.level or _DROP * recent) ** (1 - _PATIENCE)
-        else:
-            count = min(round(search.budget / left), search.cap)
-            search.measure(search.near.nearest(search.beam, count, turn=left))
-            recent = max(search.level, _MEMORY * recent)
+        if search.level <= _DROP * recent and not len(waiting):
+            waiting = order[(order + left) % _STRIDE == 0]
+            swept, recent = swept + len(waiting), _PATIENCE * recent
+        mean = search.budget / left
+        count = min(near.adjacent, mean, search.cap // 2 + 1)
+        room = int(min(search.cap - round(count), search.budget - count - reserve * (left - 1)))
+        if room < 1 or not len(waiting):
+            count = min(max(count, mean - 2 * swept / (slots - left) * (left > 1)), search.cap)
+        around = near.nearest(search.beam, round(count), turn=left)
+        waiting = waiting[~np.isin(waiting, around)] if room > 0 else waiting[:0]
+        search.measure(np.union1d(around, waiting[:room]))
+        waiting, recent = waiting[room:], max(search.level, _MEMORY * recent)
 
 
 SEARCHES: dict[str, Callable[[Search], None]] = {

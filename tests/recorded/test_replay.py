@@ -76,7 +76,8 @@ def test_the_periodic_sweep_is_even_and_the_neighbour_search_sweeps_after_a_drop
     sweeps = np.flatnonzero(run.probes.sel(scheme="periodic sweep"))
     assert len(sweeps) > 5 and np.ptp(np.diff(sweeps)) <= 1
     search = run.sel(scheme="neighbour search")
-    assert search.probes[41] == 48 // 3 and (search.chosen[42:] == 42).all()
+    assert search.probes[41] == 48 // 3 + 2  # a third of all beams, and two more neighbours
+    assert (search.chosen[42:] == 42).all()
 
 
 def test_the_tracker_is_told_the_gaps_in_median_steps(monkeypatch):
@@ -116,3 +117,14 @@ def test_bad_sweeps():
         mf.replay(peak([3]), beams=(4, 5))
     with pytest.raises(ValueError, match="no reading at all"):
         mf.replay(np.full((2, 4), np.nan))
+
+
+def test_the_neighbour_search_follows_while_a_capped_sweep_goes_on():
+    places = np.linspace(100, 130, 60)
+    run = mf.replay(peak(places, 256) ** 0.1, max_probes=8).sel(scheme="neighbour search")
+    assert (run.probes[:20] == 8).all() and abs(run.chosen - places)[20:].max() <= 1
+
+
+def test_the_neighbour_search_can_still_sweep_late_in_a_pass():
+    run = mf.replay(peak(np.tile([10, 50], 5).repeat(40), 64)).sel(scheme="neighbour search")
+    assert (run.chosen[-30:] == 50).all()
