@@ -1,6 +1,5 @@
 """The paper's protocol on a ray-traced channel."""
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mmwfilter._checks import Array
+from mmwfilter.io.fingerprint import trace_fingerprint
 from mmwfilter.kernels.draws import add_noise
 from mmwfilter.models.arrays import ULA, Axis
 from mmwfilter.models.measurement import evaluate
@@ -106,11 +106,8 @@ class TraceScenario(Setting):
 
     def parameters(self) -> dict[str, object]:
         """Everything that defines the scenario, with a hash for the trace."""
-        digest = hashlib.sha256()
-        for array in (self.trace.gain, self.trace.delay, self.trace.arrival, self.trace.departure):
-            digest.update(array.tobytes())
         return super().parameters() | {
-            "trace": digest.hexdigest()[:16],
+            "trace": trace_fingerprint([self.trace], length=16).exact,
             "rx_axis": np.asarray(self.rx_axis).tolist(),
             "tx_axis": np.asarray(self.tx_axis).tolist(),
             "carrier": self.trace.carrier,

@@ -1,7 +1,6 @@
 """Filters side by side on the same draws."""
 
 import copy
-import hashlib
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -19,9 +18,11 @@ from mmwfilter.filters.table import FILTERS, causal_names, is_smoother
 from mmwfilter.filters.threads import count_jobs
 from mmwfilter.filters.trials import Factory, run_trials
 from mmwfilter.io.checkpoint import Checkpoint
+from mmwfilter.io.fingerprint import Fingerprint, digest, sketch, trace_fingerprint
 from mmwfilter.io.results import FORMAT_VERSION
 from mmwfilter.kernels.score import METRICS
 from mmwfilter.simulation.scenario import Batch, Scenario, Setting
+from mmwfilter.simulation.trace_scenario import TraceScenario
 from mmwfilter.study.bound import propagate_bound
 from mmwfilter.study.chunk import BASELINES, Study
 from mmwfilter.study.execute import add_chunks
@@ -105,6 +106,8 @@ def monte_carlo(
         named = {label: _identity(method, sample) for label, method in methods.items()}
         defining = {"trials": trials, "seed": seed, "bound": bound, "version": __version__}
         defining |= scenario.parameters() | {"filters": list(named.items())}
+        if isinstance(scenario, TraceScenario):
+            defining["trace"] = trace_fingerprint([scenario.trace], length=16)
         store = Checkpoint(checkpoint, defining)
     if steer and jobs is None and "particle" in methods.values():
         jobs = 1  # it then runs as an object, which holds the GIL
@@ -145,12 +148,12 @@ def _line_up(
     return groups[0] | groups[1], kinds
 
 
-def _identity(method: str | Factory, sample: Batch) -> str:
+def _identity(method: str | Factory, sample: Batch) -> str | Fingerprint:
     """What a checkpoint knows of a filter: its name, or what a factory makes of one fixed trial."""
     if isinstance(method, str):
         return method
     found = run_trials(method, sample.model, sample.zs, sample.x0, sample.P0, sample.x_end)
-    return hashlib.sha256(found.astype(np.float32).tobytes()).hexdigest()[:12]
+    return Fingerprint("a factory", sketch([found]), digest([found.astype(np.float32)]))
 
 
 def _dataset(study: Study, totals: dict[str, Array], kinds: list[str], sample: Batch) -> "Dataset":

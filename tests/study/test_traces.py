@@ -83,3 +83,20 @@ def test_real_links_are_held(data):
     shares = [row["within_3db"] for row in found]
     assert np.mean(shares) >= 0.98 and min(shares) >= 0.93
     assert np.mean([row["pilots_per_slot"] for row in found]) <= 10
+
+
+def test_a_checkpoint_resumes_after_rounding_and_a_new_version(rays, tmp_path, monkeypatch):
+    def run(gain=0.0, step=0.0):
+        def mine(model, x0, P0):
+            return mf.make_filter("lms", model, x0, mu=(0.1 + step, 1e-4))
+
+        scenario = mf.TraceScenario(trace=rays(np.tile([1, 0.3 + gain], (20, 1)), [1, 2], 1.5))
+        return mf.monte_carlo(scenario, {"mine": mine}, 4, checkpoint=tmp_path)
+
+    first = run()
+    monkeypatch.setattr("mmwfilter.study.montecarlo.__version__", "9.9")
+    assert run(gain=1e-7, step=1e-7).equals(first)
+    with pytest.raises(ValueError, match="trace = 20 steps, which has changed"):
+        run(gain=0.01)
+    with pytest.raises(ValueError, match="mine, a factory.*which has changed"):
+        run(step=0.05)
