@@ -103,6 +103,11 @@ def test_a_qd_config_has_the_tools_defaults(save, config, steps, dt):
     assert (trace.carrier, trace.dt) == (60e9, dt)
 
 
+def test_a_qd_config_with_its_columns_swapped_is_not_taken_as_empty(save):
+    save("paraCfgCurrent.txt", "ParameterValue\tParameterName\n28e9\tcarrierFrequency\n")
+    assert mf.read_trace(save("Tx0Rx1.txt", "1\n1e-8\n-80\n0\n90\n0\n90\n0\n")).carrier == 28e9
+
+
 def test_sionnas_delays_that_count_from_another_pair_of_antennas(tmp_path):
     tau = np.broadcast_to([0.0, 3e-9], (6, 1, 2, 1, 2, 2)).copy()
     tau[:, :, 0] += 4e-10

@@ -23,11 +23,8 @@ from mmwfilter.io.tools.blocks import FIELDS, Blocks
 _IDS = ("tx", "rx", "paatx", "paarx")
 _CONFIG, _ARRAYS = "paraCfgCurrent.txt", "PAAPosition.json"
 _CARRIER, _DURATION, _STEPS = 60e9, 1.0, 10  # the tool's, where a config leaves them out
-_SETTING = re.compile(
-    r"""^\W*(carrierFrequency|totalTimeDuration|numberOfTimeDivisions|enablePhaseOutput)"""
-    r"""["']?[\s,;=]*(.*?)[\s,;]*$""",
-    re.IGNORECASE,
-)
+_NAMES = "carrierFrequency|totalTimeDuration|numberOfTimeDivisions|enablePhaseOutput"
+_SETTING = re.compile(rf"^\W*({_NAMES})|[\t,;]\W*({_NAMES})\W*$", re.IGNORECASE)  # first or last
 
 
 def is_qd_json(text: bytes) -> bool:
@@ -159,12 +156,12 @@ def _read_config(path: Path | None) -> dict[str, float]:
     """The settings that matter."""
     config: dict[str, float] = {}
     for number, line in enumerate(read_text(path).split("\n") if path else (), 1):
-        if found := _SETTING.match(line[:200]):
-            word = found[2].strip("\"' ").lower()
-            value = {"true": 1.0, "false": 0.0}.get(word, to_number(word, decimal_comma=True))
+        if found := _SETTING.search(line := line[:200]):
+            name, word = found[1] or found[2], line.replace(found[0], "").strip("\"' \t,;=")
+            value = {"true": 1.0, "false": 0.0}.get(word.lower(), to_number(word, True))
             if value is None or not 0 <= value < np.inf:
-                raise FormatError(f"{path}, line {number}: {found[1]} cannot be {found[2]!r}")
-            config[found[1].lower()] = value
+                raise FormatError(f"{path}, line {number}: {name} cannot be {word!r}")
+            config[name.lower()] = value
     return config
 
 
