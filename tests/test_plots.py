@@ -24,6 +24,15 @@ def test_a_study_has_one_log_scale_and_a_colour_for_each_filter(swept):
     assert len(own) == len(set(own)) == 10
 
 
+def test_a_filter_keeps_its_colour_from_plot_to_plot():
+    def colours(filters):
+        axes = mf.plot_study(mf.monte_carlo(mf.Scenario(steps=2), filters, trials=2)).axes
+        return {line.get_label(): line.get_color() for line in axes[0].lines}
+
+    alone, beside = colours(["ekf"]), colours({"mine": "lms", "lms": "lms", "ekf": "ekf"})
+    assert alone["ekf"] == beside["ekf"] and len({*beside.values()}) == 4
+
+
 def test_a_study_in_one_panel_of_the_user(swept):
     figure = Figure()
     ax = figure.subplots()

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmwfilter import _checks as check
+from mmwfilter.filters.table import FILTERS
 from mmwfilter.kernels.score import METRICS
 from mmwfilter.plots.figure import PALETTE, UserAxes, legend, panels
 from mmwfilter.study.chunk import BASELINES
@@ -110,10 +111,9 @@ def _draw(ax: "Axes", study: "Dataset", kinds: list[str], metric: str, along: st
     x = study[along].values
     x = x.astype(str) if x.dtype.kind in "bO" else np.degrees(x) if along in _ANGLES else x
     marker = "o" if len(x) <= 12 else None
-    colours = cycle(PALETTE)  # taken in the study's order, so that no two panels share one
-    for index, label in enumerate(map(str, study["filter"].values)):
+    labels = [str(label) for label in study["filter"].values]
+    for index, (label, colour) in enumerate(zip(labels, _colours(labels), strict=True)):
         row, plain = study.isel(filter=index), label in BASELINES
-        colour = "0.45" if plain else next(colours)
         if row["kind"].item() in kinds:
             dashes = ("--" if row["kind"] == "causal" else "-.") if plain else "-"
             y, ci = row[name].values * scale, row[f"{name}_ci"].values * scale
@@ -126,8 +126,18 @@ def _draw(ax: "Axes", study: "Dataset", kinds: list[str], metric: str, along: st
     ax.set_xlabel(f"{_ANGLES[along]} (deg)" if along in _ANGLES else _AXES.get(along, along))
 
 
+def _colours(labels: list[str]) -> list[str]:
+    """A built-in filter has one colour in every plot. Other labels take those that are left."""
+    own = dict(zip(FILTERS, PALETTE, strict=False)) | dict.fromkeys(BASELINES, "0.45")
+    taken = {own.get(label) for label in labels}
+    spare = cycle([colour for colour in PALETTE if colour not in taken] or PALETTE)
+    return [own.get(label) or next(spare) for label in labels]
+
+
 def _share_scale(axes: list["Axes"], log: bool) -> None:
     """Fit one scale to the curves. An error of zero, as at a perfect start, falls off a log one."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
     y = np.concatenate([np.ravel(line.get_ydata()) for ax in axes for line in ax.lines])
     y = y[np.isfinite(y)]
     if len(y := y[y > 1e-12 * y.max(initial=0)]):
@@ -135,3 +145,8 @@ def _share_scale(axes: list["Axes"], log: bool) -> None:
         limits = (low / 1.5, y.max() * 1.3) if log else (0, y.max() * 1.1)
         for ax in axes:
             ax.set(ylim=limits, yscale="log" if log else "linear")
+            if log and limits[1] < 1e3 * limits[0]:  # powers of ten alone would be too few to read
+                steps = range(1, 10) if limits[1] < 6 * limits[0] else (1, 2, 5)
+                ax.yaxis.set_major_locator(LogLocator(subs=steps))
+                ax.yaxis.set_major_formatter("{x:g}")
+                ax.yaxis.set_minor_formatter(NullFormatter())
