@@ -13,7 +13,7 @@ from mmwfilter.models.arrays import ULA, UPA, AntennaArray
 from mmwfilter.simulation.radio import Radio
 
 _flag = partial(Option, rich_help_panel="Radio")
-Shape = Annotated[str, _flag(help="Antennas: 16 for a line, 8x8 for a plane.")]
+Shape = Annotated[str, _flag(help="Antennas: 16 for a ULA, 8x8 for a UPA.")]
 Axes = Annotated[str | None, _flag(help="Axis of a line (x by default), or two of a plane (yz).")]
 Facing = Annotated[str | None, _flag(help="TR 38.901 elements that look this way, such as -y.")]
 
@@ -49,7 +49,7 @@ def _radio(
     random_phase: Annotated[bool, _flag("--random-phase", help="In every pilot.")] = False,
     delay: Annotated[int, _flag(help="Slots until a data beam takes effect.")] = 0,
     max_probes: Annotated[int | None, _flag(help="The most pilots in one slot.")] = None,
-    pilot_cost: Annotated[float, _flag(help="A pilot's share of a slot.")] = Radio.pilot_cost,
+    pilot_cost: Annotated[float, _flag(help="Share of a slot per pilot.")] = Radio.pilot_cost,
 ) -> Radio:
     return Radio(
         _array("--rx", rx, rx_axis, spacing, phase_bits),

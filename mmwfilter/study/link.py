@@ -79,7 +79,7 @@ def track(
     known_noise : bool
         Tell the tracker the noise variance.
     record : bool
-        Keep what `animate_track` needs, which takes 20 kB a slot.
+        Keep what `animate_track` needs, which takes 20 kB per slot.
     **options
         For the `Radio`, such as ``feedback``, ``delay`` and ``max_probes``, and for `BeamTracker`,
         such as ``filter`` and ``pilot_price``, which by default follows the radio's ``pilot_cost``.

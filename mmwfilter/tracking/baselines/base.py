@@ -66,12 +66,12 @@ class Baseline(SlotTracker):
         return self._probe()
 
     def update(self, y: ArrayLike | None) -> None:
-        """Close the slot with what the radio heard, shape (pilots,)."""
+        """Close the slot with the radio's readings, shape (pilots,)."""
         kind, least = (float, 0.0) if self.radio.feedback == "power" else (complex, None)
-        self._heard: Array = np.zeros(len(self._next.w), kind)
+        self._readings: Array = np.zeros(len(self._next.w), kind)
         self._close("y", y, kind, least)
         self._slot += 1
-        self._next = self._running.send(self._heard)
+        self._next = self._running.send(self._readings)
 
     @property
     def data_beam(self) -> Weights:
@@ -84,8 +84,8 @@ class Baseline(SlotTracker):
     def _plan(self) -> tuple[Weights, int]:
         return self._next, len(self._next.w)
 
-    def _hear(self, values: Array, heard: Array | None) -> None:
-        self._heard[slice(None) if heard is None else heard] = values
+    def _hear(self, values: Array, present: Array | None) -> None:
+        self._readings[slice(None) if present is None else present] = values
 
     def _require_wide_beams(self) -> None:
         if not self._steerable:
@@ -102,15 +102,15 @@ class Baseline(SlotTracker):
         return radio.feedback == "complex" and not radio.random_phase and fits
 
     def _sound(self, beams: Weights) -> Script[Array]:
-        """Sound `beams`, over as many slots as the cap needs, and return what was heard."""
+        """Sound `beams`, over as many slots as the cap needs, and return the readings."""
         most, parts = self.radio.max_probes or max(len(beams.w), 1), []
         for first in range(0, max(len(beams.w), 1), most):
             part = slice(first, first + most)
             parts.append((yield Weights(beams.w[part], beams.f[part])))
         return np.concatenate(parts)
 
-    def _snr(self, heard: Array) -> Array:
-        powers = heard if self.radio.feedback == "power" else abs(heard) ** 2
+    def _snr(self, y: Array) -> Array:
+        powers = y if self.radio.feedback == "power" else abs(y) ** 2
         return np.maximum(powers / self.noise_var - 1, 0)
 
     def _powers(self, beams: Weights) -> Script[Array]:
@@ -124,8 +124,8 @@ class Baseline(SlotTracker):
 
     def _sweep(self) -> Script[None]:
         """Sound every orthogonal pair, and point at the path that best explains the strongest."""
-        heard = yield from self._sound(self._sectors.beams(product(self._sectors.ticks(1))))
-        if self._coherent(len(heard)) and self._steerable:
-            self.u = self._sectors.refined(heard / self.noise_var**0.5)
+        y = yield from self._sound(self._sectors.beams(product(self._sectors.ticks(1))))
+        if self._coherent(len(y)) and self._steerable:
+            self.u = self._sectors.refined(y / self.noise_var**0.5)
         else:
-            self.u = self._sectors.refined(np.sqrt(self._snr(heard)))
+            self.u = self._sectors.refined(np.sqrt(self._snr(y)))

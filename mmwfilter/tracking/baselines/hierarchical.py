@@ -8,7 +8,7 @@ from mmwfilter.tracking.baselines.follower import Follower
 
 @dataclass(eq=False, kw_only=True)
 class HierarchicalSearch(Follower):
-    """Halve the sector at both ends, one level a slot. Repeat periodically, or after a drop.
+    """Halve the sector at both ends, one level per slot. Repeat periodically, or after a drop.
 
     Between searches, a round is one pilot through the data beam. Extensions: the search may skip
     the widest levels, and its result is refined off the grid and checked against the data beam.

@@ -96,13 +96,13 @@ class PosteriorMatching(Follower):
         ends = zip((link.rx, link.tx), link.ends, strict=True)
         self._responses = [response_at(a, product(ticks[end])).conj().T for a, end in ends]
 
-    def _weigh(self, prior: Array, beams: Weights, heard: Array) -> None:
-        """Apply Bayes' rule for the amplitudes `heard`, and point at the mean about the peak."""
+    def _weigh(self, prior: Array, beams: Weights, y: Array) -> None:
+        """Apply Bayes' rule for the amplitudes `y`, and point at the mean about the peak."""
         rx, tx = (abs(end @ cells) for end, cells in zip(beams, self._responses, strict=True))
-        match, energy = ((rx.T * heard) @ tx).ravel(), (rx.T**2 @ tx**2).ravel()
+        match, energy = ((rx.T * y) @ tx).ravel(), (rx.T**2 @ tx**2).ravel()
         amplitudes = _AMPLITUDES[:, None]
         fit = (2 * match - amplitudes * energy) * amplitudes
-        fit /= 1 + 2 * (self.mismatch * heard.max()) ** 2
+        fit /= 1 + 2 * (self.mismatch * y.max()) ** 2
         self.posterior = prior * np.exp(np.maximum(fit - fit.max(), -200))
         self.posterior /= self.posterior.sum()
         by_cell = self.posterior.sum(axis=0)

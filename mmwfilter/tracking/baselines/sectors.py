@@ -87,21 +87,21 @@ class Sectors:
             ends.append(realised(array, response_at(array, u[..., end]) * taper))
         return Weights(*ends)
 
-    def refined(self, heard: Array) -> Array:
+    def refined(self, y: Array) -> Array:
         """Return the posterior mean of one path's cosines, near the best beam of a full sweep.
 
-        `heard` is in units of the noise: coherent pilots, or else their amplitudes.
+        `y` is in units of the noise: coherent pilots, or else their amplitudes.
         """
         link, ticks, filters = self.link, self.ticks(1), []
-        best = product(ticks)[abs(heard).argmax()]
+        best = product(ticks)[abs(y).argmax()]
         tried = best[:, None] + link.width[:, None] * _FINE
         for (size, spacing, sign), fine, line in zip(link.axes, tried, ticks, strict=True):
             phases = 2j * np.pi * sign * spacing * np.arange(size)
             gains = np.exp(np.outer(fine, phases)) @ np.exp(-np.outer(phases, line))
-            if not np.iscomplexobj(heard):  # far side lobes would add up the noise's amplitudes
+            if not np.iscomplexobj(y):  # far side lobes would add up the noise's amplitudes
                 gains = abs(gains) * (abs(gains) > 0.13 * size)
             filters.append(gains / np.linalg.norm(gains, axis=1, keepdims=True).clip(1e-9))
-        energy = abs(along(heard, filters)) ** 2
+        energy = abs(along(y, filters)) ** 2
         weights = np.exp(energy - energy.max())
         return weights @ product(list(tried)) / weights.sum()
 
