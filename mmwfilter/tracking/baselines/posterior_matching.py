@@ -31,7 +31,7 @@ class PosteriorMatching(Follower):
     Parameters
     ----------
     pilots : float
-        Codewords in a round; it is rounded.
+        Codewords in a round. An `effort` above 1 multiplies it, and it is rounded.
     motion : float
         Deviation of the path's step in a round, in beam widths.
     jump, fade : float
@@ -59,7 +59,8 @@ class PosteriorMatching(Follower):
         by_cell = prior.sum(axis=0)
         mass = np.concatenate([*(along(by_cell, level) for level in self._members), by_cell])
         merit = mass * (1 - mass) * (self._slot - self._sounded) ** self.turns
-        count = min(round(self.pilots) or 1, self.radio.max_probes or len(merit), len(merit))
+        wanted = round(self.pilots * max(self.effort, 1))
+        count = min(wanted or 1, self.radio.max_probes or len(merit), len(merit))
         chosen = np.argpartition(-merit, count - 1)[:count]
         self._sounded[chosen] = self._slot
         beams = Weights(self._codebook.w[chosen], self._codebook.f[chosen])
