@@ -106,13 +106,14 @@ def test_the_filters_follow_a_path_whose_phase_jumps_with_no_search(rays, name, 
 def test_standby_returns_to_a_blocked_path_without_a_scan(rays):
     gain = np.repeat([[0, 0.4], [1, 0.4], [0, 0.4], [1, 0.4]], [40, 100, 15, 25], axis=0)
     link = mf.Radio(snr_db=30).connect(rays(gain, [1, 2.2], [2, 0.9]))
-    tracker = make_baseline("standby", link.radio, link.noise_var, standby_rate=0.5)
+    settings = {"standby_rate": 0.5, "scan_rate": 2, "detection": 10}
+    tracker = make_baseline("standby", link.radio, link.noise_var, **settings)
 
     def stop_scanning(slot, probes):
         tracker.scan_rate *= slot < 135
 
     share = link.run(tracker, watch=stop_scanning)[0] / link.ideal_snr
-    assert share[142:155].min() > 0.5 and share[158:].min() > 0.5
+    assert all(share[part].min() > 0.5 for part in np.s_[130:140, 142:155, 158:])
 
 
 def without_tracking(name, radio, noise_var):

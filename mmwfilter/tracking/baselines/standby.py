@@ -9,7 +9,6 @@ from mmwfilter.tracking.baselines.base import Baseline, Script
 from mmwfilter.tracking.baselines.sectors import Sectors, Weights, product
 
 _CURVATURE = np.pi**2 / 6  # a main lobe's amplitude is near exp(−this · d²), d beam widths off
-_USABLE = 10.0  # the least SNR that counts as usual
 
 
 @dataclass(eq=False)
@@ -44,9 +43,8 @@ class StandbyBeams(Baseline):
     """Follow a few paths with α-β filters, serve the strongest, and scan wide sectors for more.
 
     A path is measured by a ring of beams around it, one more than there are axes. The centroid of
-    their amplitudes gives its offset. The scan uses narrow beams while no path is detected, and
-    sectors could not detect one of the usual SNR. Every rate below is multiplied by the urgency,
-    which is (usual SNR / present SNR) to the power `haste`.
+    their amplitudes gives its offset. Every rate below is multiplied by the urgency, which is
+    (usual SNR / present SNR) to the power `haste`.
 
     Parameters
     ----------
@@ -57,6 +55,8 @@ class StandbyBeams(Baseline):
     memory, acceptance : float
         The usual SNR is the highest of late. It falls by a factor of e in `memory` slots, and by
         exp(`acceptance`) in each whole scan, as that has found nothing as strong.
+    least_snr : float
+        The usual SNR falls no lower, so that the scan stays fast while there is no link.
     paths : float
         How many are kept, by their peak SNR; it is rounded.
     radius : float
@@ -74,6 +74,7 @@ class StandbyBeams(Baseline):
     haste: float
     memory: float
     acceptance: float
+    least_snr: float
     paths: float
     radius: float
     alpha: float
@@ -83,17 +84,15 @@ class StandbyBeams(Baseline):
 
     def _script(self) -> Script[None]:
         sectors, cap = self._sectors, self.radio.max_probes or np.inf
-        wide, narrow = _Scan(sectors, self.span if self._steerable else 1), _Scan(sectors, 1)
+        scan = _Scan(sectors, self.span if self._steerable else 1)
         self._ring = self._link.simplex(self.radius)
         self._paths: list[_Path] = []  # the serving one first
-        usual, owed = _USABLE * wide.gain * self.detection, float(wide.size)
+        usual, owed = self.least_snr * scan.gain, float(scan.size)
         while True:
             urgency = self.effort * max(1.0, usual / (1 + self._level())) ** self.haste
             visited = self._predict(urgency)
             points = np.vstack([self._ring[:0], *(path.u + path.ring for path in visited)])
-            too_weak = max(self._level(), usual / wide.gain) < self.detection
-            scan = narrow if too_weak else wide
-            owed = min(owed + urgency * self.scan_rate, wide.size)
+            owed = min(owed + urgency * self.scan_rate, scan.size)
             centres, scanning = scan.take(int(min(owed, cap - len(points) % cap)))
             owed -= len(centres)
 
@@ -105,7 +104,7 @@ class StandbyBeams(Baseline):
             self._admit(scan, centres, snrs)
             self._rank()
             usual *= np.exp(-1 / self.memory - self.acceptance * len(centres) / scan.size)
-            usual = max(usual, self._level(), _USABLE)
+            usual = max(usual, self._level(), self.least_snr)
 
     def _level(self) -> float:
         """The serving path's SNR."""
