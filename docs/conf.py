@@ -28,6 +28,10 @@ napoleon_custom_sections = [("Attributes", "params_style")]
 MODULES = ["mmwfilter", "mmwfilter.symbolic", "mmwfilter.protocols"]
 INTERNAL = "from_model, table, draw, default_mu, filter_options, parameters"  # between our modules
 
+RETURNED = ["filters.ekf.EKF", "filters.ukf.UKF", "filters.particle.ParticleFilter"]
+RETURNED += ["filters.smoother.BaseSmoother", "tracking.probing.Beams", "models.sweeps.Sweeps"]
+RETURNED += ["tracking.protocol.BeamPairs", "study.tuning.Tuning"]
+
 
 def reference() -> str:
     """Return the API reference: an entry for each name in the modules' ``__all__``."""
@@ -45,6 +49,11 @@ def reference() -> str:
             else:
                 lines += [f".. autofunction:: {name}", ""]
         lines += ["```", ""]
+    lines += ["## Objects that these return", "Their import paths may change.", "```{eval-rst}"]
+    for path in RETURNED:
+        lines += [f".. autoclass:: mmwfilter.{path}()", "   :members:"]
+        lines += [f"   :exclude-members: {INTERNAL}", ""]
+    lines += ["```", ""]
     return "\n".join(lines)
 
 
