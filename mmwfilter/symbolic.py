@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.models.arrays import AntennaArray, weights_at
+from mmwfilter.models.hybrid import HybridMeasurement
 from mmwfilter.models.measurement import BeamMeasurement
 
 __all__ = ["SymbolicMeasurement", "beam_expression", "derive", "power_expression"]
@@ -128,33 +129,39 @@ def _response(array: AntennaArray, angles: Sequence[sp.Symbol]) -> sp.Matrix:
 
 
 def beam_expression(
-    pilot: BeamMeasurement, paths: int = 1
+    pilot: BeamMeasurement | HybridMeasurement, paths: int = 1
 ) -> tuple[list[sp.Expr], list[sp.Symbol]]:
-    """Return wᴴHf for each pilot, with H = Σ α a_R a_Tᴴ, and the symbols of the state.
+    """Return wᴴHf for each pilot, with H = Σ α exp(−j2πντ) a_R a_Tᴴ, and the state's symbols.
 
     Parameters
     ----------
-    pilot : BeamMeasurement
-        Gives the arrays, and the weights that they now apply.
+    pilot : BeamMeasurement or HybridMeasurement
+        Gives the arrays, the weights that they now apply, and any tones.
     paths : int
     """
-    rx, tx = pilot.rx, pilot.tx
-    names = ["a_R", "a_I"]
-    names += ["theta", "theta2"][: len(rx.shape)] + ["phi", "phi2"][: len(tx.shape)]
+    rx, tx, split, tones = pilot.rx, pilot.tx, len(pilot.rx.shape), getattr(pilot, "tones", None)
+    if isinstance(pilot, HybridMeasurement):
+        weights = pilot.w, pilot.f
+    else:
+        beams = pilot.table.beams
+        weights = weights_at(rx, beams[:, :split]), weights_at(tx, beams[:, split:])
+    names = ["a_R", "a_I", *["theta", "theta2"][:split], *["phi", "phi2"][: len(tx.shape)]]
+    names += [] if tones is None else ["tau"]
     blocks = [sp.symbols(f"{name}_:{check.count('paths', paths)}", real=True) for name in names]
-    split, h = len(rx.shape), []
-    for beam in pilot.table.beams:
-        w, f = sp.Matrix(weights_at(rx, beam[:split])), sp.Matrix(weights_at(tx, beam[split:]))
-        total = sp.S.Zero
-        for re, im, *angles in zip(*blocks, strict=True):
-            heard = (w.H * _response(rx, angles[:split]))[0]
-            sent = (_response(tx, angles[split:]).H * f)[0]
-            total += (re + sp.I * im) * heard * sent
-        h.append(total)
+    h = []
+    for w, f in zip(*weights, strict=True):
+        for tone in [0.0] if tones is None else tones:
+            total = sp.S.Zero
+            for re, im, *place in zip(*blocks, strict=True):
+                received = (sp.Matrix(w).H * _response(rx, place[:split]))[0]
+                sent = (_response(tx, place[split:][: len(tx.shape)]).H * sp.Matrix(f))[0]
+                turn = sp.exp(-2 * sp.I * sp.pi * sp.Rational(tone) * place[-1])
+                total += (re + sp.I * im) * turn * received * sent
+            h.append(total)
     return h, [symbol for block in blocks for symbol in block]
 
 
-def derive(pilot: BeamMeasurement, paths: int = 1) -> SymbolicMeasurement:
+def derive(pilot: BeamMeasurement | HybridMeasurement, paths: int = 1) -> SymbolicMeasurement:
     """Return sympy's counterpart of `pilot`, with its beams as they are now.
 
     Its ``h`` and ``jacobian`` go wherever the hand-written ones do. Parameters are as for

@@ -96,3 +96,28 @@ def test_a_filter_on_a_symbolic_measurement_goes_to_a_worker(x0, P0, zs):
     for twin in (pickle.loads(pickle.dumps(derived)), copy.deepcopy(derived)):
         twin.batch_filter(zs[5:])
         np.testing.assert_allclose(twin.smooth(), by_hand.smooth(), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("rx", "tx", "tones"),
+    [(mf.ULA(3, 0.7), mf.UPA(2, 2), [-4e7, 1e7]), (mf.UPA(2, 2), mf.ULA(2), None)],
+)
+def test_sympy_derives_the_hybrid_jacobian(rx, tx, tones):
+    rng = np.random.default_rng(0)
+    w, f = (rng.normal(size=(2, 2 * array.size)).view(complex) for array in (rx, tx))
+    pilot = mf.HybridMeasurement(rx, tx, w, f[0], 0.1, tones=tones, chains=2)
+    units = np.repeat([1] * 5 + [1e-8] * (tones is not None), 2)
+    x, symbolic = rng.uniform(0, 3, len(units)) * units, derive(pilot, 2)
+    assert_allclose(symbolic.h(x), pilot.h(x), rtol=0, atol=1e-10)
+    assert_allclose(symbolic.jacobian(x) * units, pilot.jacobian(x) * units, rtol=0, atol=1e-10)
+
+
+@given(st.integers(1, 70), st.integers(1, 70), st.floats(0.1, 2), st.integers(0, 999))
+def test_generated_hybrid_code_agrees(root, m, n, d, seed):
+    code = runpy.run_path(root / "derivations" / "generated" / "hybrid_jacobian.py")
+    rng, units = np.random.default_rng(seed), np.array([1, 1, 1, 1, 1e-8])
+    x, (w, f) = rng.uniform(0, 3, 5) * units, (rng.normal(size=2 * k).view(complex) for k in (m, n))
+    pilot = mf.HybridMeasurement(mf.ULA(m, d), mf.ULA(n, d), w, f, 0.1, tones=[7e7])
+    assert_allclose(code["h"](x, m, n, d, w, f, 7e7), pilot.h(x), rtol=0, atol=1e-9)
+    generated = code["jacobian"](x, m, n, d, w, f, 7e7)
+    assert_allclose(generated * units, pilot.jacobian(x) * units, rtol=0, atol=1e-8)
