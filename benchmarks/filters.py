@@ -41,5 +41,5 @@ if __name__ == "__main__":
     rows: list[list[object]] = [
         [n, e, steered.get(n, ""), costs.get(n, "")] for n, e in fixed.items()
     ]
-    table("Name | Fixed beam | Steered pilot | ns a step", rows)
+    table("Name | Fixed beam | Steered pilot | ns per step", rows)
     print(f"\nnlms is at worst {nlms_against_none():.3f} times none.")

@@ -102,7 +102,7 @@ def beside_peers() -> None:
         [k, f"{each[k] * 1e9:,.1f}", f"{gaps[k]:.0e}", f"{max(0, first[k] - best[k]):.1f}"]
         for k in runs
     ]
-    table("Code | ns a step | Difference | First call, extra s", rows)
+    table("Code | ns per step | Difference | First call, extra s", rows)
     pairs = [
         ("LMS object", "filterpy EKF"),
         ("LMS object with P", "filterpy EKF"),
@@ -113,7 +113,9 @@ def beside_peers() -> None:
         ("Whole EKF study", "dynamax EKF"),
     ]
     ratios = [(a, b, each[b] / each[a]) for a, b in pairs]
-    table("Ours | Beside | Faster by", [[a, b, f"{r:,.{int(r < 10)}f}×"] for a, b, r in ratios])
+    table(
+        "Ours | Compared with | Faster by", [[a, b, f"{r:,.{int(r < 10)}f}×"] for a, b, r in ratios]
+    )
 
 
 def scaling() -> None:

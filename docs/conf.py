@@ -26,7 +26,8 @@ napoleon_use_param = napoleon_use_rtype = False  # a shape such as (dim_x,) is n
 napoleon_custom_sections = [("Attributes", "params_style")]
 
 MODULES = ["mmwfilter", "mmwfilter.symbolic", "mmwfilter.protocols"]
-INTERNAL = "from_model, table, draw, default_mu, filter_options, parameters"  # between our modules
+# Members that are for our other modules.
+INTERNAL = "from_model, table, draw, default_mu, filter_options, parameters, observation"
 
 RETURNED = ["filters.ekf.EKF", "filters.ukf.UKF", "filters.particle.ParticleFilter"]
 RETURNED += ["filters.smoother.BaseSmoother", "tracking.probing.Beams", "models.sweeps.Sweeps"]

@@ -33,6 +33,7 @@ from mmwfilter.models.process import ChannelProcess, LinearProcess
 from mmwfilter.models.statespace import StateSpaceModel
 from mmwfilter.models.trace import Trace
 from mmwfilter.plots.animation import animate_track
+from mmwfilter.plots.channel import plot_channel
 from mmwfilter.plots.estimate import plot_estimate
 from mmwfilter.plots.replay import plot_replay
 from mmwfilter.plots.study import plot_study
@@ -48,6 +49,7 @@ from mmwfilter.simulation.scenario import Scenario, simulate_log
 from mmwfilter.simulation.scene import street_scene
 from mmwfilter.simulation.trace_scenario import TraceScenario
 from mmwfilter.study.bound import cramer_rao_bound
+from mmwfilter.study.channel import summarise_channel, track_channel
 from mmwfilter.study.comparison import compare_trackers, summarise_trackers
 from mmwfilter.study.execute import dask_executor
 from mmwfilter.study.link import summarise_track, track
@@ -56,6 +58,7 @@ from mmwfilter.study.montecarlo import monte_carlo, summarise, sweep
 from mmwfilter.study.paper import paper_studies
 from mmwfilter.study.tuning import tune_lms
 from mmwfilter.tracking.beam import BeamTracker
+from mmwfilter.tracking.channel import ChannelTracker, acquire
 from mmwfilter.tracking.codebook import CodebookTracker
 from mmwfilter.tracking.protocol import Tracker
 
@@ -73,6 +76,11 @@ __all__ = [
     # The whole channel
     "HybridMeasurement",
     "GainFreeMeasurement",
+    "acquire",
+    "ChannelTracker",
+    "track_channel",
+    "summarise_channel",
+    "plot_channel",
     # More models and filters
     "UPA",
     "LinearProcess",

@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 from mmwfilter._version import __version__
-from mmwfilter.cli import compare, compare_trackers, estimate, paper, replay, simulate, track
+from mmwfilter.cli import (
+    compare,
+    compare_trackers,
+    estimate,
+    paper,
+    replay,
+    simulate,
+    track,
+    track_channel,
+)
 from mmwfilter.cli.output import fit_code_page, guarded
 
 app = typer.Typer(
@@ -18,6 +27,7 @@ app = typer.Typer(
 for _command in (
     compare.compare,
     paper.paper,
+    track_channel.track_channel,
     track.track,
     compare_trackers.compare_trackers,
     estimate.estimate,

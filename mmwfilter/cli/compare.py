@@ -36,7 +36,10 @@ def compare(
     paths: Annotated[int, Option(help="Simulated paths.")] = 1,
     rho: o.Rho = 0.995,
     sigma: o.Sigma = 0.5,
-    start: Annotated[str, Option(help="perfect or imperfect.")] = "imperfect",
+    start: Annotated[str, Option(help="perfect, imperfect or acquired.")] = "imperfect",
+    acquisition_pilots: Annotated[
+        int, Option(help="With --start acquired: the pilots that each acquisition may spend.")
+    ] = Scenario.acquisition_pilots,
     trust_start: Annotated[bool, Option("--trust-start", help="Give the filters P0 = 0.")] = False,
     steer: Annotated[bool, Option("--steer", help="Steer the pilot, in closed loop.")] = False,
     mu_gain: Annotated[float | None, Option(help="LMS step size of the gain.")] = None,
@@ -62,6 +65,7 @@ def compare(
     shared: dict[str, Any] = {"rx": rx, "tx": tx, "spacing": spacing, "snr_db": snr, "rho": rho}
     shared |= {"sigma_aoa": math.radians(sigma), "sigma_aod": math.radians(sigma), "start": start}
     shared |= {"trust_start": trust_start, "mu_gain": mu_gain, "mu_angle": mu_angle}
+    shared |= {"acquisition_pilots": acquisition_pilots}
     shared |= {} if steps is None else {"steps": steps}
     scenario: Setting
     if trace is None:
@@ -83,7 +87,7 @@ def compare(
     ):
         count = (200 if trace else 2000) if trials is None else trials
         where: dict[str, Any] = {"jobs": jobs, "executor": pool, "checkpoint": checkpoint}
-        bound = not (trace or steer)
+        bound = not (trace or steer or start == "acquired")
         study = monte_carlo(scenario, names, count, seed, bound=bound, progress=bar, **where)
 
     summary = summarise(study)
@@ -98,9 +102,15 @@ def compare(
 def _caption(summary: dict[str, Any]) -> str:
     s = summary["scenario"]
     text = (
-        f"{s['rx']}×{s['tx']} antennas, SNR {s['snr_db']:g} dB, {s['start']} start, "
+        f"{s['rx']} receive and {s['tx']} transmit antennas, SNR {s['snr_db']:g} dB, "
+        f"{s['start']} start,\n"
         f"{summary['trials']:,} trials of {s['steps']} steps; ± is the 95% interval."
     )
+    if spent := summary.get("acquisition_pilots"):
+        text += (
+            f"\nA period spends {spent:,} pilots on its start and {s['steps']:,} on tracking. "
+            f"Smoothers spend {spent:,} more on its end."
+        )
     if "trace" not in s:
         return text + (" The pilot is steered." if s["steer"] else "")
     return (

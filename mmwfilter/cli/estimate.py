@@ -12,7 +12,6 @@ from mmwfilter.cli import options as o
 from mmwfilter.cli.output import Report
 from mmwfilter.filters.table import FILTERS
 from mmwfilter.io.log import read_log
-from mmwfilter.models.arrays import ULA
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.plots.estimate import plot_estimate
 from mmwfilter.recorded import estimate as study
@@ -22,6 +21,7 @@ Start = Annotated[float | None, Option(help="First angle in degrees; else from t
 
 _ROWS = {
     "slots": "Slots",
+    "paths": "Paths; the angles below are the strongest's",
     "pilots": "Pilots received",
     "missed_pilots": "Pilots missed",
     "noise_var": "Noise variance",
@@ -38,8 +38,9 @@ _ROWS = {
 def estimate(
     log: Annotated[Path, Argument(help="A pilot log: a table, arrays, SigMF or raw samples.")],
     name: Annotated[str, Option("--filter", help=f"One of {', '.join(FILTERS)}.")] = "ekf",
-    rx: o.Antennas = 16,
-    tx: o.Antennas = 16,
+    rx: o.Shape = "16",
+    tx: o.Shape = "16",
+    paths: Annotated[str, Option(help="Paths to follow, or auto for all that are found.")] = "1",
     spacing: o.Spacing = 0.5,
     rx_beam: Beam = None,
     tx_beam: Beam = None,
@@ -75,9 +76,10 @@ def estimate(
     """Filter or smooth a recorded pilot log."""
     report = Report(as_json, out)
     check.choice("format", kind, ("csv", "mat"))
-    arrays = ULA(rx, spacing), ULA(tx, spacing)
+    arrays = o.array("--rx", rx, spacing), o.array("--tx", tx, spacing)
     if snr is not None:
-        noise_var = BeamMeasurement(*arrays, 0, 0, snr, noise_var=noise_var).noise_var
+        w, f = ([0] * len(array.shape) for array in arrays)
+        noise_var = BeamMeasurement(*arrays, w, f, snr, noise_var=noise_var).noise_var
     pilots = read_log(
         log,
         columns=o.pairs("--column", column, "pilot=NAME"),
@@ -94,6 +96,7 @@ def estimate(
         name,
         rx=arrays[0],
         tx=arrays[1],
+        paths=int(paths) if paths.isdecimal() else paths,
         noise_var=noise_var,
         channel={"rho": rho, "sigma_aoa": math.radians(sigma), "sigma_aod": math.radians(sigma)}
         | ({} if power is None else {"power": power}),
@@ -105,7 +108,8 @@ def estimate(
     summary = study.summarise_estimate(result)
     report.numbers(summary)
     sources = {"estimated": "estimated from the pilots", "log": "from the log", "given": "as given"}
-    text = f"{name}, {rx}×{tx} antennas, noise {sources[summary['noise_source']]}."
+    text = f"{name}, {rx} receive and {tx} transmit antennas, "
+    text += f"noise {sources[summary['noise_source']]}."
     text += " Tracked from amplitudes." * summary["amplitudes"]
     values = {label: summary[key] for key, label in _ROWS.items() if key in summary}
     rows = [[label, format(v, "," if isinstance(v, int) else ".4g")] for label, v in values.items()]

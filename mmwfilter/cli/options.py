@@ -13,6 +13,7 @@ from typing import Annotated
 from typer import Option
 
 from mmwfilter.io.trace import read_trace
+from mmwfilter.models.arrays import ULA, UPA, AntennaArray
 from mmwfilter.models.trace import Trace
 
 Json = Annotated[bool, Option("--json", help="Print the numbers as JSON.")]
@@ -23,6 +24,7 @@ Out = Annotated[
 Seed = Annotated[int, Option(help="Seed of the random draws.")]
 Jobs = Annotated[int | None, Option(help="Threads; by default one per core.")]
 Antennas = Annotated[int, Option(help="Number of antennas in the linear array.")]
+Shape = Annotated[str, Option(help="Antennas: 16 for a ULA, 8x8 for a UPA.")]
 Spacing = Annotated[float, Option(help="Element spacing in wavelengths.")]
 Snr = Annotated[float, Option(help="The paper's SNR, MN/N0, in dB.")]
 Rho = Annotated[float, Option(help="Correlation of the gain from step to step.")]
@@ -43,6 +45,18 @@ def whole_numbers(flag: str, text: str, example: str) -> list[int]:
     if not re.fullmatch(r"[0-9]{1,9}(\s*[,x×]\s*[0-9]{1,9})*", text.strip().lower()):
         raise ValueError(f"{flag} must look like {example}, got {text!r}")
     return [int(number) for number in re.findall("[0-9]+", text)]
+
+
+def array(
+    flag: str, shape: str, spacing: float, axes: str | None = None, bits: int | None = None
+) -> AntennaArray:
+    """Parse an array's shape."""
+    match whole_numbers(flag, shape, "16 or 8x8"):
+        case [size]:
+            return ULA(size, spacing, axis=axes or "x", phase_bits=bits)
+        case [size1, size2]:
+            return UPA(size1, size2, spacing, axes=axes or "yz", phase_bits=bits)
+    raise ValueError(f"{flag} must have one or two sizes, got {shape!r}")
 
 
 def pairs(flag: str, items: list[str] | None, example: str) -> dict[str, str]:

@@ -9,24 +9,12 @@ from typing import Annotated, Any
 from typer import Option
 
 from mmwfilter.cli import options as o
-from mmwfilter.models.arrays import ULA, UPA, AntennaArray
 from mmwfilter.simulation.radio import Radio
 
 _flag = partial(Option, rich_help_panel="Radio")
 Shape = Annotated[str, _flag(help="Antennas: 16 for a ULA, 8x8 for a UPA.")]
 Axes = Annotated[str | None, _flag(help="Axis of a line (x by default), or two of a plane (yz).")]
 Facing = Annotated[str | None, _flag(help="TR 38.901 elements that look this way, such as -y.")]
-
-
-def _array(
-    flag: str, shape: str, axes: str | None, spacing: float, bits: int | None
-) -> AntennaArray:
-    match o.whole_numbers(flag, shape, "16 or 8x8"):
-        case [size]:
-            return ULA(size, spacing, axis=axes or "x", phase_bits=bits)
-        case [size1, size2]:
-            return UPA(size1, size2, spacing, axes=axes or "yz", phase_bits=bits)
-    raise ValueError(f"{flag} must have one or two sizes, got {shape!r}")
 
 
 def _radio(
@@ -52,8 +40,8 @@ def _radio(
     pilot_cost: Annotated[float, _flag(help="Share of a slot per pilot.")] = Radio.pilot_cost,
 ) -> Radio:
     return Radio(
-        _array("--rx", rx, rx_axis, spacing, phase_bits),
-        _array("--tx", tx, tx_axis, spacing, phase_bits),
+        o.array("--rx", rx, spacing, rx_axis, phase_bits),
+        o.array("--tx", tx, spacing, tx_axis, phase_bits),
         snr_db=snr,
         feedback=feedback,
         bandwidth=bandwidth,

@@ -62,10 +62,11 @@ class EKF(LinearisedFilter, ExtendedKalmanFilter):
             S = J.dot(P).dot(J.T) + noise
             SI = inverse(S, missed)
             K = P.dot(J.T).dot(SI)
+            P = joseph(P, K, J, noise)
         else:  # the same gain, with no dim_z × dim_z matrix
             S = Innovation(J, P, noise)
-            K = S.gain()
-        x, P = x + K.dot(y), joseph(P, K, J, noise)
+            K, P = S.gain(), S.posterior()
+        x = x + K.dot(y)
         check_result(x, P)
         self.K = K
         if isinstance(noise, np.ndarray):

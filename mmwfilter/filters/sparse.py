@@ -38,17 +38,28 @@ class Innovation:
         return _solver(self._R)[0](self._Z).T
 
     @cached_property
+    def _information(self) -> Array:
+        """ZᵀR⁻¹Z."""
+        return self._weighted @ self._Z
+
+    @cached_property
     def _core(self) -> Array:
         """(I + CZᵀR⁻¹Z)⁻¹C, solved in standard deviations, since a delay's unit is so large."""
         scale = np.sqrt(np.abs(self._C.diagonal()))
         scale[scale == 0] = 1.0
         units = scale[:, None] * scale
-        C, information = self._C / units, self._weighted @ self._Z * units
+        C, information = self._C / units, self._information * units
         return np.linalg.solve(np.eye(len(C)) + C @ information, C) * units
 
     def gain(self) -> Array:
         """Return CZᵀS⁻¹ = (I + CZᵀR⁻¹Z)⁻¹CZᵀR⁻¹, shape (n, dim_z)."""
         return self._core @ self._weighted
+
+    def posterior(self) -> Array:
+        """Return the Joseph form (I − KZ)C(I − KZ)ᵀ + KRKᵀ for the K of `gain`."""
+        KZ = self._core @ self._information
+        keep = np.eye(len(KZ)) - KZ
+        return keep @ self._C @ keep.T + KZ @ self._core.T
 
     def distance(self, y: Array) -> float:
         """Return yᵀS⁻¹y for a flat `y`."""
@@ -57,7 +68,7 @@ class Innovation:
 
     def log_determinant(self) -> float:
         """Return ln det S, over the values that were not missed."""
-        growth = np.eye(len(self._C)) + self._C @ self._weighted @ self._Z
+        growth = np.eye(len(self._C)) + self._C @ self._information
         return float(np.log(_solver(self._R)[1]).sum() + np.linalg.slogdet(growth)[1])
 
     def toarray(self) -> Array:

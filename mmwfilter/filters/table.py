@@ -1,7 +1,9 @@
 """The table of filter names, and `make_filter`."""
 
 from collections.abc import Callable, Mapping
+from difflib import get_close_matches
 from functools import partial
+from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,12 +61,20 @@ def causal_names() -> list[str]:
     return [name for name in FILTERS if not is_smoother(name)]
 
 
-def look_up(name: str, options: Mapping[str, object]) -> tuple[Method, dict[str, object]]:
-    """Return the named method and its full options. Any filter may be offered a ``seed``."""
+def look_up(
+    name: str, options: Mapping[str, object], caller: Callable[..., object] | None = None
+) -> tuple[Method, dict[str, object]]:
+    """Return the named method and its full options. Any filter may be offered a ``seed``.
+
+    An unknown option may be a misspelt argument of the `caller`.
+    """
     method = FILTERS[check.choice("filter", name, FILTERS)]
     if unknown := sorted(set(options) - {*method.options, "seed"}):
-        takes = ", ".join(method.options) or "none"
-        raise ValueError(f"the filter {name!r} has no option {unknown[0]!r}; it takes {takes}")
+        arguments = signature(caller).parameters if caller else ()
+        close = get_close_matches(unknown[0], [*arguments, *method.options], 1)
+        takes = f"the filter {name!r} takes {', '.join(method.options) or 'none'}"
+        hint = f"did you mean {close[0]!r}?" if close else takes
+        raise ValueError(f"there is no option {unknown[0]!r}; {hint}")
     given = {key: options[key] for key in method.options if key in options}
     return method, {**method.preset, **given}
 
@@ -95,7 +105,7 @@ def make_filter(
     filter
         ``"ekf"`` and ``"ukf"`` are subclasses of filterpy's own.
     """
-    method, options = look_up(name, options)
+    method, options = look_up(name, options, make_filter)
     start = checked_states(model.channel, "x0", check.vector("x0", x0, model.dim_x)).reshape(
         np.shape(x0)
     )

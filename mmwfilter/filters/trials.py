@@ -74,6 +74,8 @@ def filter_trials(
     -------
     ndarray, shape (trials, steps, dim_x)
     """
+    if not callable(name):
+        look_up(name, options, filter_trials)
     pilots, missed = as_trials(zs, model.dim_z)
     trials, n = len(pilots), model.dim_x
     starts = _per_trial("x0", x0, model, trials)

@@ -16,6 +16,7 @@ from mmwfilter.filters.noise import as_covariance, check_result, floored, invers
 from mmwfilter.filters.run import known_start
 from mmwfilter.filters.sparse import Innovation
 from mmwfilter.kernels.kalman_trials import ALPHA, BETA, KAPPA
+from mmwfilter.models.gain_free import GainFreeMeasurement
 from mmwfilter.models.pilots import Item, Pilot, as_rows
 from mmwfilter.models.process import gathered_noise, transition
 from mmwfilter.models.statespace import StateSpaceModel
@@ -47,7 +48,10 @@ class UKF(BaseFilter, UnscentedKalmanFilter):
     @classmethod
     def from_model(cls, model: StateSpaceModel, x0: Array, P0: Array | None) -> Self:
         """`make_filter`, for checked arguments."""
-        points = MerweScaledSigmaPoints(model.dim_x, ALPHA, BETA, KAPPA, sqrt_method=_upper_root)
+        # Gains that are solved out hide a path from a point outside its lobe, so stay within 1σ.
+        is_free = isinstance(model.measurement, GainFreeMeasurement)
+        alpha = model.dim_x**-0.5 if is_free else ALPHA
+        points = MerweScaledSigmaPoints(model.dim_x, alpha, BETA, KAPPA, sqrt_method=_upper_root)
         self = cls(model.dim_x, 1, 1, None, None, points)  # it would fill dim_z × dim_z matrices
         del self.fx, self.hx  # so that the methods of these names show
         self.dim_x, self.B = model.dim_x, None

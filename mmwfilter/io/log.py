@@ -21,6 +21,12 @@ from mmwfilter.models.log import PilotLog
 
 _PILOT = "(?:pilots?|y|z)"
 _END = "(?:{0}beam(?:angle)?|beam{0}|{0}angle|{1}bar)"
+_ANGLES = {
+    "rx_beam": _END.format("rx", "theta"),
+    "tx_beam": _END.format("tx", "phi"),
+    "aoa": "(?:true)?aoa|aoatrue",
+    "aod": "(?:true)?aod|aodtrue",
+}
 _ROLES = names.CLOCK | {
     "pilot": f"{_PILOT}|iq|received",
     "real": f"{_PILOT}?(?:re|real)|(?:re|real){_PILOT}|{_PILOT}r|i|inphase",
@@ -28,14 +34,11 @@ _ROLES = names.CLOCK | {
     "amplitude": measured(f"{_PILOT}?(?:amp|amplitude|mag|magnitude|abs)", LEVEL),
     "power": measured("(?:pilot|rx|received|ss|csi|l1)?(?:power|pwr|rsrp|rssi?)|prx", LEVEL),
     "phase": measured(f"{_PILOT}?phase", ANGLE),
-    "rx_beam": measured(_END.format("rx", "theta"), ANGLE),
-    "tx_beam": measured(_END.format("tx", "phi"), ANGLE),
-    "aoa": measured("(?:true)?aoa|aoatrue", ANGLE),
-    "aod": measured("(?:true)?aod|aodtrue", ANGLE),
+    **{role: measured(name, ANGLE) for role, name in _ANGLES.items()},
+    **{f"{role}2": measured(f"(?:{name})2", ANGLE) for role, name in _ANGLES.items()},  # of a panel
     "noise_var": "noisevar(?:iance)?|n0",
     "valid": names.VALID,
 }
-_ANGLES = ("rx_beam", "tx_beam", "aoa", "aod")
 _HINT = (
     "name them with --column pilot=NAME, with --column real=NAME --column imag=NAME, "
     "or with --column power=NAME"
@@ -98,7 +101,8 @@ def read_log(
     columns : mapping, optional
         Names of other columns, by role: ``slot``, ``frame``, ``subframe``, ``time``, ``pilot``,
         ``real``, ``imag``, ``amplitude``, ``power``, ``phase``, ``rx_beam``, ``tx_beam``, ``aoa``,
-        ``aod``, ``noise_var``, ``valid``. Without a header, a column's name is its number from 0.
+        ``aod``, ``noise_var``, ``valid``. An angle's role with a 2 added is its angle from a
+        panel's second axis. Without a header, a column's name is its number from 0.
     unit : {"deg", "rad"}, optional
         Of the angle columns whose names do not say. It is never guessed.
     rx_beam, tx_beam : float, optional
@@ -155,6 +159,9 @@ def read_log(
                 f"{link.name!r} varies, but all rows are taken as one link"
             )
         rows = _flatten(match, fields | {"slot": slot})
+        for name in _ANGLES:
+            if f"{name}2" in rows:
+                rows[name] = np.column_stack([rows[name], rows.pop(f"{name}2")])
         coherent = not match.reading.layout.endswith("only")
         log = PilotLog(noise_var=noise, coherent=coherent, **rows)
     received, slots = ~np.isnan(log.pilot), log.slot[-1] - log.slot[0] + 1
@@ -171,7 +178,10 @@ def write_log(log: PilotLog, path: str | Path) -> None:
         columns |= {"pilot_re": log.pilot.real, "pilot_im": imag}
     else:
         columns["amplitude_linear"] = np.abs(log.pilot)
-    columns |= {f"{n}_rad": getattr(log, n) for n in _ANGLES if getattr(log, n) is not None}
+    for name in _ANGLES:
+        if (angles := getattr(log, name)) is not None:
+            by_axis = angles.reshape(len(log), -1).T
+            columns |= zip((f"{name}_rad", f"{name}2_rad"), by_axis, strict=False)
     if log.noise_var is not None:
         columns["noise_var"] = np.full(len(log), log.noise_var)
     write_table(path, columns)
@@ -269,6 +279,8 @@ def _angles(
                 f"no column gives {role}; pass --{role.replace('_', '-')}, or --column {role}=NAME "
                 "(for beams that only have numbers, use mmwfilter replay)"
             )
+        if role in fields and match.column(second := f"{role}2"):
+            fields[second] = match.spread(second, match.radians(second, unit))
         if role in fixed:
             unaimed = np.isnan(fields[role]) & ~np.isnan(pilot)
             match.table.refuse(unaimed, f"the pilot has no {role}")

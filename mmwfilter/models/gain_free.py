@@ -59,6 +59,7 @@ class GainFreeMeasurement:
         self.paths = None if paths is None else check.count("paths", paths, high=check.MAX_PATHS)
         self.power, self.cosines = power, bool(cosines)
         self.observation: Observation | None = None
+        self._last: tuple[Observation, bytes, Fit] | None = None  # h and jacobian share a fit
 
     def observe(self, y: Pilot) -> Array | None:
         """Take in a slot's pilots and the present beams, and return z for the filter's ``update``.
@@ -135,7 +136,12 @@ class GainFreeMeasurement:
     def _fit(self, places: Array, slopes: bool = False) -> Fit:
         if np.size(self._power) not in (1, len(places)):
             raise ValueError(f"power has {np.size(self._power)} entries for {len(places)} paths")
-        return self._observed().fit(places, self._power, slopes)
+        observation, key = self._observed(), np.append(places, self._power).tobytes()
+        last = self._last
+        if last and last[0] is observation and last[1] == key and len(last[2].slopes) >= slopes:
+            return last[2]
+        self._last = observation, key, observation.fit(places, self._power, slopes)
+        return self._last[2]
 
     def _places(self, x: ArrayLike) -> tuple[Array, Array]:
         state, axes = check.vector("x", x, np.size(x)), self._aperture.axes

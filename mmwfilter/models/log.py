@@ -6,7 +6,7 @@ import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.models.arrays import ULA
+from mmwfilter.models.arrays import user_angles
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.process import split_state
 from mmwfilter.models.statespace import StateSpaceModel
@@ -16,7 +16,7 @@ MAX_SLOTS = 20_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PilotLog:
-    """Pilots between two ULAs, one per row. ``len(log)`` is the number of rows.
+    """Pilots between two arrays, one per row. ``len(log)`` is the number of rows.
 
     Parameters
     ----------
@@ -25,8 +25,8 @@ class PilotLog:
     pilot : array_like of complex, shape (rows,)
         NaN marks a missed pilot.
     rx_beam, tx_beam : array_like, shape (rows,) or ()
-        Pointing angles in radians.
-    aoa, aod : array_like, shape (rows,), optional
+        Pointing angles in radians. At a planar end the shape is (rows, 2) or (1, 2).
+    aoa, aod : array_like, shape (rows,) or (rows, 2), optional
         True angles in radians, NaN where unknown. They serve for scoring only.
     noise_var : float, optional
         Variance of a pilot's complex noise.
@@ -58,9 +58,9 @@ class PilotLog:
             if getattr(self, name) is None and "beam" not in name:
                 continue
             values = np.asarray(getattr(self, name), float)
-            if values.shape not in ((), pilot.shape):
+            if values.shape not in ((), pilot.shape, (1, 2), (len(pilot), 2)):
                 raise ValueError(f"{name} must have shape {pilot.shape}, got {values.shape}")
-            values = fields[name] = np.broadcast_to(values, pilot.shape)
+            values = fields[name] = np.broadcast_to(values, pilot.shape + values.shape[1:])
             check.angles(name, values[~np.isnan(pilot if "beam" in name else values)])
         if self.noise_var is not None:
             check.number("noise_var", self.noise_var, 0)
@@ -79,18 +79,24 @@ class PilotLog:
         Parameters
         ----------
         model : StateSpaceModel
-            With a `BeamMeasurement` between two ULAs.
+            With a `BeamMeasurement`.
         zs : array_like, shape (steps, dim_z)
         xs : array_like, shape (steps, dim_x), optional
             True states; the log takes the first path's angles.
         """
         beams = model.measurement
-        if not isinstance(beams, BeamMeasurement) or {type(beams.rx), type(beams.tx)} != {ULA}:
-            raise ValueError("a log needs a BeamMeasurement between two ULAs")
+        if not isinstance(beams, BeamMeasurement):
+            raise ValueError("a log needs a BeamMeasurement")
         pilots = check.finite("zs", zs, (len(zs), model.dim_z)).view(complex)
         slot = np.repeat(np.arange(len(pilots)), pilots.shape[1])
-        rx, tx = (np.broadcast_to(b, pilots.shape).ravel() for b in (beams.rx_beam, beams.tx_beam))
+        ends, split = (beams.rx, beams.tx), [len(beams.rx.shape)]
+        rx, tx = (
+            user_angles(array, np.resize(angles, (len(slot), len(array.shape))))
+            for array, angles in zip(ends, (beams.rx_beam, beams.tx_beam), strict=True)
+        )
         aoa = aod = None
         if xs is not None:
-            aoa, aod = split_state(check.finite("xs", xs, (len(zs), model.dim_x)), 2)[1][slot, 0].T
+            states = check.finite("xs", xs, (len(zs), model.dim_x))
+            angles = split_state(states, len(beams.table.axes))[1][slot, 0]
+            aoa, aod = map(user_angles, ends, np.split(angles, split, axis=1))
         return cls(slot, pilots.ravel(), rx, tx, aoa, aod, beams.noise_var)

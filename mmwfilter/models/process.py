@@ -12,7 +12,7 @@ from mmwfilter._linalg import lower_root
 from mmwfilter.kernels.draws import walk
 from mmwfilter.protocols import Process
 
-_SUSPECT_STEP = 0.1  # radians: no array follows such steps, and as degrees they are usual
+SUSPECT_STEP = 0.1  # radians: no array follows such steps, and as degrees they are usual
 _LONGEST_DELAY = 0.01  # seconds: 3,000 km
 _SHORT = 2000  # steps that NumPy takes in less time than a kernel takes to load
 
@@ -137,7 +137,7 @@ class ChannelProcess(LinearProcess):
         self.sigma_aoa = check.number("sigma_aoa", sigma_aoa, 0)
         self.sigma_aod = check.number("sigma_aod", sigma_aod, 0)
         check.angles("sigma_aoa and sigma_aod", [sigma_aoa, sigma_aod])
-        if (step := max(self.sigma_aoa, self.sigma_aod)) >= _SUSPECT_STEP:
+        if (step := max(self.sigma_aoa, self.sigma_aod)) >= SUSPECT_STEP:
             warnings.warn(
                 f"sigma_aoa and sigma_aod are in radians, so {step:g} is {np.degrees(step):.0f}° "
                 "per step; for degrees, use np.radians",

@@ -49,6 +49,8 @@ class Aperture:
         Elements along each array axis, and tones.
     widths : ndarray, shape (axes,)
         The resolution along each axis: a beam's width in cosine, and 1/bandwidth in seconds.
+    resolved : ndarray, shape (axes,)
+        `widths`, with 0 for an axis of one element or one tone, which measures nothing.
     band : int
         The number of tones; 1 if there are none.
     derivatives : ndarray, shape (1 + axes, 1, M + N + tones)
@@ -65,6 +67,7 @@ class Aperture:
             width = (count - 1) / count / np.ptp(self.tones) if count > 1 else 1e-9
             self.sizes, self.widths = np.append(self.sizes, count), np.append(self.widths, width)
         self.angles, self.axes, self.band = len(table), len(self.sizes), band.shape[1]
+        self.resolved = self.widths * (self.sizes > 1)
         ends = [element_offsets(array.shape, array.spacings) for array in (rx, tx)]
         turns = [-2j * np.pi * offsets for offsets in (ends[0], -ends[1], band)]
         self._turns = block_diag(*turns)  # j·phase per unit of place, (axes, M + N + tones)
@@ -98,7 +101,7 @@ class Aperture:
         return np.where(is_angle, np.cos(geometry), geometry), slopes
 
     def geometry(self, places: Array) -> tuple[Array, Array]:
-        """Return the angles and delays of `places`, and the size of ∂angle/∂place.
+        """Return the angles and delays of `places`, and ∂angle/∂place.
 
         A cosine beyond ±1 is replaced by the one with the same response, if there is one. At
         endfire the slope is infinite, so it is taken a hundredth of a beam's width away.
@@ -109,7 +112,7 @@ class Aperture:
         geometry, slopes = places.copy(), np.ones_like(places)
         geometry[:, : self.angles] = np.arccos(cosines.clip(-1, 1))
         sines = np.maximum(1 - cosines**2, self.widths[: self.angles] / 50) ** 0.5
-        slopes[:, : self.angles] = 1 / sines
+        slopes[:, : self.angles] = -1 / sines
         return geometry, slopes
 
 

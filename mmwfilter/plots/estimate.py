@@ -51,6 +51,9 @@ def plot_estimate(result: "Dataset", *, ax: UserAxes = None) -> "Figure":
                     slot, values - reach, values + reach, color=colour, alpha=0.2, lw=0
                 )
             panel.plot(slot, values, color=colour, label=name)
+            if f"{angle}2" in shown:
+                second = np.degrees(shown[f"{angle}2"].values[:, path])
+                panel.plot(slot, second, "--", color=colour, label=f"{name}, second axis")
         panel.set_ylabel(label)
     legend(grid[0, 0])
     grid[-1, 0].set_xlabel("Slot")

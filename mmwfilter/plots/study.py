@@ -7,10 +7,10 @@ import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter.filters.table import FILTERS
-from mmwfilter.kernels.score import METRICS
 from mmwfilter.plots.figure import PALETTE, UserAxes, legend, panels
 from mmwfilter.study.chunk import BASELINES
-from mmwfilter.study.montecarlo import DEG2
+from mmwfilter.study.errors import UNITS
+from mmwfilter.study.montecarlo import SHOWN, reported
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +22,8 @@ _LABELS = {
     "aod": "AoD mean squared error (deg²)",
     "gain": "Gain mean squared error (linear)",
     "channel": "Channel error, mean ‖H − Ĥ‖² (linear)",
+    "delay": "Delay mean squared error (ns²)",
+    "state": "State error, mean ‖x − x̂‖²",
 }
 _KINDS = {"causal": "Causal filters", "smoother": "Smoothers (use the end estimate)"}
 _CAPTIONS = {"start": "{} start", "snr_db": "SNR {:g} dB", "rx_tx": "{0} antennas at each end"}
@@ -58,7 +60,7 @@ def caption(dim: str, value: Any) -> str:
 
 def plot_study(
     study: "Dataset",
-    metric: str = "aoa",
+    metric: str | None = None,
     *,
     by_step: bool = False,
     log: bool = True,
@@ -70,7 +72,8 @@ def plot_study(
     ----------
     study : xarray.Dataset
         From `monte_carlo`, plotted against the step, or from `sweep`, against the parameter.
-    metric : {"aoa", "aod", "gain", "channel"}
+    metric : {"aoa", "aod", "gain", "channel", "delay", "state"}, optional
+        By default the first of these that the study has.
     by_step : bool
         Plot a sweep against the step, with one column of panels per value.
     log : bool
@@ -82,8 +85,8 @@ def plot_study(
     -------
     matplotlib.figure.Figure
     """
-    check.choice("metric", metric, METRICS)
-    check.made_by("monte_carlo or sweep", study, f"{metric}_mean")
+    names = reported(study, "monte_carlo or sweep")
+    metric = names[0] if metric is None else check.choice("metric", metric, names)
     dim = swept_dimension(study)
     values = study[dim].values.tolist() if dim and by_step else []
     parts = [study.isel({dim: index}) for index in range(len(values))] or [study]
@@ -106,7 +109,7 @@ def plot_study(
 
 
 def _draw(ax: "Axes", study: "Dataset", kinds: list[str], metric: str, along: str) -> None:
-    scale = DEG2 if metric in ("aoa", "aod") else 1.0
+    scale = SHOWN[UNITS[metric]][1]
     name = f"{metric}_mse" if along == "step" else f"{metric}_mean"
     x = study[along].values
     x = x.astype(str) if x.dtype.kind in "bO" else np.degrees(x) if along in _ANGLES else x

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,18 +16,22 @@ from mmwfilter.errors import DivergenceError
 from mmwfilter.filters.run import Run, pack_pilots
 from mmwfilter.filters.table import is_smoother, look_up
 from mmwfilter.io.writing import write_table
-from mmwfilter.models.arrays import ULA
+from mmwfilter.models.arrays import ULA, AntennaArray
 from mmwfilter.models.log import PilotLog
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.process import ChannelProcess, checked_states, split_state
-from mmwfilter.recorded.first_estimate import first_estimate, noise_from_repeats
+from mmwfilter.models.statespace import StateSpaceModel
+from mmwfilter.recorded.first_estimate import first_state, noise_from_repeats
 from mmwfilter.recorded.passes import AmplitudePass, ComplexPass
+from mmwfilter.tracking.channel.acquisition import matched
 from mmwfilter.tracking.probing import Link
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 _MISFIT = 2.5  # residual power, over what the model predicts, at which it is said not to fit
+_TOO_QUIET = 0.1  # residual power, over the noise's, that no honest noise level gives
+_BY_PATH, _RADIANS = ("slot", "path"), {"units": "rad"}
 _TRIAL = 2000  # pilots on which amplitudes are tried, where complex pilots do not fit
 
 
@@ -35,8 +39,9 @@ def estimate(
     log: PilotLog,
     filter: str = "ekf",
     *,
-    rx: ULA | None = None,
-    tx: ULA | None = None,
+    rx: AntennaArray | None = None,
+    tx: AntennaArray | None = None,
+    paths: int | str | None = None,
     noise_var: float | None = None,
     channel: ChannelProcess | Mapping[str, Any] | None = None,
     x0: Any = None,
@@ -54,8 +59,11 @@ def estimate(
     log : PilotLog
     filter : str
         A name that `make_filter` takes.
-    rx, tx : ULA, optional
+    rx, tx : ULA or UPA, optional
         By default ``ULA(16)``.
+    paths : int or "auto", optional
+        How many paths to follow: by default those of `channel` or `x0`, or else one. With
+        ``"auto"``, all that `acquire` finds in the first pilots.
     noise_var : float, optional
         By default the log's own, or else an estimate from pilots that repeat a beam pair.
     channel : ChannelProcess or mapping, optional
@@ -67,7 +75,8 @@ def estimate(
     P0 : array_like, optional
         Its covariance; by default that of the fit.
     x_end : array_like, shape (dim_x,), optional
-        For smoothers, an estimate of the last slot.
+        For smoothers, an estimate of the last slot. Unless `x0` is a whole state, the default is
+        fitted to the last pilots.
     amplitudes : bool, optional
         Track one path from the pilots' amplitudes alone. By default that is done for a log of
         powers, and with a warning where the phases jump, so that only the amplitudes fit.
@@ -80,52 +89,53 @@ def estimate(
         By slot and path: ``gain_re``, ``gain_im``, ``aoa`` and ``aod`` (radians); from amplitudes,
         the gain is real. If the log has them, ``true_aoa`` and ``true_aod`` by slot, NaN where
         unknown. Except for the LMS family, ``aoa_std`` and ``aod_std`` (radians) by slot and path.
+        A panel adds ``aoa2`` or ``aod2``, the angle from its second axis.
         The attribute ``misfit`` is the residual power over what the model predicts.
     """
     from xarray import Dataset
 
-    look_up(filter, options)
+    look_up(filter, options, estimate)
     known: dict[str, Any] = {"rx": rx, "tx": tx, "noise_var": noise_var, "channel": channel}
     known |= {"x0": x0, "P0": P0}
-    link, heard = Link(rx or ULA(16), tx or ULA(16)), ~np.isnan(log.pilot)
-    if len(link.width) != 2:
-        raise ValueError("a log holds one angle at each end, so rx and tx must be ULAs")
-    step, y = log.slot - log.slot[0], log.pilot[heard]
-    counts = np.bincount(step[heard], minlength=step[-1] + 1)
+    link, received = Link(rx or ULA(16), tx or ULA(16)), ~np.isnan(log.pilot)
+    step, y = log.slot - log.slot[0], log.pilot[received]
+    counts = np.bincount(step[received], minlength=step[-1] + 1)
     check.count("the number of pilots in one slot", int(counts.max()), high=check.MAX_PILOTS)
-    cosines = np.cos(np.column_stack([log.rx_beam[heard], log.tx_beam[heard]]))
+    beams = np.hstack([_by_axis(log, "rx_beam", link.rx), _by_axis(log, "tx_beam", link.tx)])
+    cosines, axes = np.cos(beams[received]), beams.shape[1]
     noise = log.noise_var if noise_var is None else noise_var
     source = "estimated" if noise is None else "log" if noise_var is None else "given"
     if amplitudes is False and not log.coherent:
         raise ValueError("this log has no phases, so only its amplitudes can be tracked")
     alone = bool(amplitudes or not log.coherent)
+    if not alone and not y.imag.any() and y.real.max() < 0:
+        raise ValueError(
+            "all pilots are real and negative, like powers in dBm; give their linear amplitudes, "
+            "10**(dBm / 20), in a PilotLog with coherent=False"
+        )
     noise = noise_from_repeats(y, cosines, alone) if noise is None else noise
-    arrays = BeamMeasurement(link.rx, link.tx, 0, 0, noise_var=noise)
+    arrays = BeamMeasurement(link.rx, link.tx, *link.angles(cosines[0]), noise_var=noise)
     pilots = pack_pilots(arrays, y.view(float)[None], counts, cosines)
 
     whole = np.size(x0) > 2
+    count = _count_paths(paths, channel, np.size(x0) // (2 + axes) if whole else 1)
+    needs_phases = count != 1 or axes > 2 or filter == "particle-smoother"
+    if alone and needs_phases:
+        raise ValueError("several paths, panels and the particle smoother need the pilots' phases")
     given = np.full(2, np.nan) if whole or x0 is None else np.array(x0, float).reshape(2)
     check.angles("x0", given[~np.isnan(given)])
-    start, variances = first_estimate(link, pilots, given, alone)
+    start, variances = first_state(link, pilots, count, given, alone)
     if not isinstance(channel, ChannelProcess):
-        power = max(start[0] ** 2 + start[1] ** 2, np.mean(abs(y) ** 2) - noise, noise)
-        channel = ChannelProcess(**{"power": power or 1.0, **(channel or {})})
-    n = channel.dim_x
-    if (channel.rx_axes, channel.tx_axes) != (1, 1) or (channel.paths > 1 and not whole):
-        raise ValueError("the channel must be one of two ULAs, and several paths need a whole x0")
-    needs_phases = channel.paths > 1 or filter == "particle-smoother"
-    if alone and needs_phases:
-        raise ValueError("several paths, and the particle smoother, need the pilots' phases")
+        powers = abs(split_state(start, axes)[0]) ** 2
+        power = max(powers.max(), np.mean(abs(y) ** 2) - noise, noise) or 1.0
+        usual = {"power": power, "rx_axes": link.split, "tx_axes": axes - link.split}
+        channel = ChannelProcess(**usual | dict(channel or {}) | {"paths": len(powers)})
+    n = StateSpaceModel(channel, arrays).dim_x
     if whole:
         start = checked_states(channel, "x0", check.vector("x0", x0, n))
     check.fits("this log", len(counts) * n + 2 * len(y) * n)
-    first = check.covariance("P0", np.repeat(variances, channel.paths) if P0 is None else P0, n)
-    end = (
-        None
-        if x_end is None
-        else checked_states(channel, "x_end", check.vector("x_end", x_end, n))[None]
-    )
-    run = Run(channel, pilots, start[None].copy(), first, end)
+    first = check.covariance("P0", variances if P0 is None else P0, n)
+    run = Run(channel, pilots, start[None].copy(), first)
     way = AmplitudePass(run) if alone else ComplexPass(run)
     too_much = _MISFIT + 10 / len(y)
     open_question = amplitudes is None and not (alone or needs_phases)
@@ -136,43 +146,25 @@ def estimate(
             stacklevel=2,
         )
         return estimate(log, filter, x_end=x_end, amplitudes=True, **known, **options)
+    if x_end is not None:
+        end = checked_states(channel, "x_end", check.vector("x_end", x_end, n))
+        way.run = replace(way.run, x_end=end[None])
+    elif is_smoother(filter) and not whole:
+        backward = pack_pilots(
+            arrays, y[::-1].copy().view(float)[None], counts[::-1], cosines[::-1]
+        )
+        end, variances = first_state(link, backward, channel.paths, np.full(2, np.nan), alone)
+        order = matched(end, way.states("ekf", {})[-1], channel.paths)
+        way.run = replace(way.run, x_end=end[order][None], P_end=np.diag(variances[order]))
     xs = way.states(filter, options)
-    gains, angles = split_state(xs, 2)
-    angles = np.arccos(np.cos(angles)) if np.any((angles < 0) | (angles > np.pi)) else angles
+    for doubt in _doubts(link, beams[received], way, too_much):
+        warnings.warn(doubt, stacklevel=2)
 
-    if not _separable(link, cosines):
-        warnings.warn(
-            "the beams in this log cannot separate AoA from AoD: a move of one looks like a move "
-            "of the other, or like a turn of the gain. Sound three or more beam pairs that are "
-            "about half a beam width apart and not in one line",
-            stacklevel=2,
-        )
-    if min(log.rx_beam[heard].min(), log.tx_beam[heard].min()) < 0:
-        warnings.warn(
-            "a beam angle is negative, and acts as its mirror image: angles run from 0° to 180°, "
-            "from the array's axis. If the log's are from broadside, add 90°",
-            stacklevel=2,
-        )
-    if way.misfit > too_much:
-        warnings.warn(
-            f"the model does not fit: residuals have {way.misfit:.3g} times the predicted power. "
-            "Check the noise level, the array sizes and the angle convention"
-            + ("" if alone else ". If the phase jumps, use --amplitudes"),
-            stacklevel=2,
-        )
-
-    by_path, radians = ("slot", "path"), {"units": "rad"}
-    data: dict[str, Any] = {"gain_re": (by_path, gains.real), "gain_im": (by_path, gains.imag)}
-    for axis, name in enumerate(("aoa", "aod")):
-        data[name] = by_path, angles[..., axis], radians
-        if (truth := getattr(log, name)) is not None:
-            told, by_slot = ~np.isnan(truth), np.full(len(counts), np.nan)
-            by_slot[step[told]] = truth[told]
-            data[f"true_{name}"] = "slot", by_slot, radians
+    data = _variables(log, link, xs)
     if "lms" not in filter:  # that family keeps no covariance
-        spreads = split_state(way.deviations(xs, is_smoother(filter)), 2)[1]
-        for axis, name in enumerate(("aoa_std", "aod_std")):
-            data[name] = by_path, spreads[..., axis], radians
+        spreads = split_state(way.deviations(xs, is_smoother(filter)), axes)[1]
+        for axis, name in enumerate(_names(link)):
+            data[f"{name}_std"] = _BY_PATH, spreads[..., axis], _RADIANS
     setting = {
         "filter": filter,
         "rx": link.rx.size,
@@ -180,11 +172,81 @@ def estimate(
         "noise_var": float(noise),
         "noise_source": source,
         "amplitudes": alone,
+        "paths": channel.paths,
         "pilots": len(y),
         "missed_pilots": len(log) - len(y),
     }
     attrs = {"misfit": way.misfit, "parameters": json.dumps(setting)}
     return Dataset(data, {"slot": log.slot[0] + np.arange(len(counts))}, attrs)
+
+
+def _by_axis(log: PilotLog, name: str, array: AntennaArray) -> Array:
+    """The log's beams at one end, shape (rows, axes)."""
+    angles = getattr(log, name).reshape(len(log), -1)
+    if angles.shape[1] != len(array.shape):
+        raise ValueError(
+            f"the log's {name} has {angles.shape[1]} angles per row, but {name[:2]} has "
+            f"{len(array.shape)} axes. A ULA takes one, and a UPA also the column {name}2"
+        )
+    return angles
+
+
+def _count_paths(
+    paths: int | str | None, channel: ChannelProcess | Mapping[str, Any] | None, usual: int
+) -> int | None:
+    """The number of paths that the arguments ask for; None if the pilots are to decide."""
+    own = channel.paths if isinstance(channel, ChannelProcess) else (channel or {}).get("paths")
+    if None not in (own, paths) and own != paths:
+        raise ValueError(f"paths is {paths!r}, but the channel has {own}")
+    if paths == "auto":
+        return None
+    return check.count("paths, unless 'auto',", (own or usual or 1) if paths is None else paths)
+
+
+def _names(link: Link) -> list[str]:
+    """The angles of a path."""
+    return ["aoa", "aoa2"][: link.split] + ["aod", "aod2"][: len(link.tx.shape)]
+
+
+def _variables(log: PilotLog, link: Link, xs: Array) -> dict[str, Any]:
+    """The gains and angles of the states, and any true angles."""
+    gains, angles = split_state(xs, len(link.axes))
+    angles = np.arccos(np.cos(angles)) if np.any((angles < 0) | (angles > np.pi)) else angles
+    data: dict[str, Any] = {"gain_re": (_BY_PATH, gains.real), "gain_im": (_BY_PATH, gains.imag)}
+    for axis, name in enumerate(_names(link)):
+        data[name] = _BY_PATH, angles[..., axis], _RADIANS
+        if getattr(log, name[:3]) is not None:
+            truth = getattr(log, name[:3]).reshape(len(log), -1)[:, -name.count("2")]
+            told, by_slot = ~np.isnan(truth), np.full(len(xs), np.nan)
+            by_slot[log.slot[told] - log.slot[0]] = truth[told]
+            data[f"true_{name}"] = "slot", by_slot, _RADIANS
+    return data
+
+
+def _doubts(link: Link, beams: Array, way: ComplexPass, too_much: float) -> Iterator[str]:
+    """The reasons not to trust an estimate."""
+    if not _separable(link, np.cos(beams)):
+        yield (
+            "the beams in this log cannot separate AoA from AoD: a move of one looks like a move "
+            "of the other, or like a turn of the gain. Sound three or more beam pairs that are "
+            "about half a beam width apart and not in one line, and one more for each panel"
+        )
+    if beams.min() < 0:
+        yield (
+            "a beam angle is negative, and acts as its mirror image: angles run from 0° to 180°, "
+            "from the array's axis. If the log's are from broadside, add 90°"
+        )
+    if way.misfit > too_much:
+        yield (
+            f"the model does not fit: residuals have {way.misfit:.3g} times the predicted power. "
+            "Check the noise level, the array sizes and the angle convention"
+            + ("" if isinstance(way, AmplitudePass) else ". If the phase jumps, use --amplitudes")
+        )
+    elif len(beams) >= 10 and (share := way.noise_share) < _TOO_QUIET:
+        yield (
+            f"the residuals have only {share:.2g} of the noise's power, so noise_var is too large. "
+            "It is a linear variance, and not in dB"
+        )
 
 
 def _separable(link: Link, cosines: Array) -> bool:
@@ -220,7 +282,7 @@ def summarise_estimate(result: "Dataset") -> dict[str, Any]:
         "slots": result.sizes["slot"],
         "misfit": result.misfit,
     }
-    for name in ("aoa", "aod"):
+    for name in (name for name in ("aoa", "aoa2", "aod", "aod2") if name in result):
         found = np.degrees(_strongest(result, name))
         summary |= {f"first_{name}_deg": float(found[0]), f"last_{name}_deg": float(found[-1])}
         if f"true_{name}" in result and result[f"true_{name}"].notnull().any():

@@ -1,14 +1,17 @@
-"""What a log's own pilots say about its noise and its start."""
+"""What a log's own pilots say about its noise, its start and its end."""
 
 import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.kernels.measure import beam_gains
 from mmwfilter.kernels.pilots import Pilots
+from mmwfilter.models.measurement import BeamMeasurement
+from mmwfilter.tracking.channel.acquisition import acquire
 from mmwfilter.tracking.probing import Link
 
 _SLOTS, _MOST_PILOTS = 6, 1024  # that make the first estimate
 _GRID = 41
+_ENOUGH = 64  # pilots, after which an acquisition takes no more slots
 
 
 def noise_from_repeats(y: Array, cosines: Array, amplitudes: bool) -> float:
@@ -27,6 +30,33 @@ def noise_from_repeats(y: Array, cosines: Array, amplitudes: bool) -> float:
         np.median(np.diff(abs(y[order]))[same] ** 2) / 0.455,
     )
     return float(magnitudes if amplitudes or 0 < 5 * magnitudes < whole else whole)
+
+
+def first_state(
+    link: Link, pilots: Pilots, paths: int | None, angles: Array, amplitudes: bool
+) -> tuple[Array, Array]:
+    """Return the state of the first slot and its variances; `first_estimate` has the arguments."""
+    if paths == 1 and len(link.axes) == 2:
+        return first_estimate(link, pilots, angles, amplitudes)
+    if not np.isnan(angles).all():
+        raise ValueError("for several paths or a panel, give the whole of x0 or none of it")
+    return _acquired(link, pilots, paths)
+
+
+def _acquired(link: Link, pilots: Pilots, paths: int | None) -> tuple[Array, Array]:
+    """Return the state and the variances that `acquire` finds in the first pilots.
+
+    The gains are taken as constant over those slots. If nothing stands clear of the noise, the
+    best single path is returned.
+    """
+    ends = np.unique(pilots.starts)[1 : _SLOTS + 1]
+    count = ends[min(int(np.searchsorted(ends, _ENOUGH)), len(ends) - 1)]
+    y = pilots.z[0].view(complex)[:count]
+    noise = max(2 * pilots.r, 1e-6 * abs(y).max() ** 2)
+    beams = BeamMeasurement(link.rx, link.tx, *link.angles(pilots.beams[:count]), noise_var=noise)
+    x, P = acquire(beams, y, paths)
+    x, P = (x, P) if len(x) else acquire(beams, y, 1)
+    return x, P.diagonal()
 
 
 def first_estimate(

@@ -58,6 +58,11 @@ class ComplexPass:
         expected = len(errors) * self.run.pilots.r + np.einsum("ri,ri,i->", Js, Js, self._q)
         return float(min(errors @ errors / max(expected, 1e-300), _WORST))
 
+    @property
+    def noise_share(self) -> float:
+        """The power of an EKF's prediction errors, over that of the noise alone."""
+        return float(np.mean(self._linearise(self._ekf)[0] ** 2) / max(self.run.pilots.r, 1e-300))
+
     def deviations(self, xs: Array, smooth: bool) -> Array:
         """Return the standard deviations of a Kalman filter or smoother linearised along `xs`."""
         _, Js, starts = self._linearise(xs)
@@ -98,7 +103,8 @@ class AmplitudePass(ComplexPass):
             x[kept] = np.ravel(f.x)
         if is_smoother(name):
             end = None if run.x_end is None else _real_gains(run.x_end)[0, kept] / scale
-            xs[:, kept] = f.smooth(end)
+            P_end = None if run.P_end is None else run.P_end[kept][:, kept] / np.outer(scale, scale)
+            xs[:, kept] = f.smooth(end, P_end)
         xs[:, 0] = abs(xs[:, 0]) * scale[0]
         return xs
 

@@ -1,5 +1,6 @@
 """The paper's experiment, with every number in it open to change."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import NamedTuple, cast
@@ -14,8 +15,9 @@ from mmwfilter.filters.table import FILTERS
 from mmwfilter.models.arrays import ULA
 from mmwfilter.models.log import PilotLog
 from mmwfilter.models.measurement import BeamMeasurement
-from mmwfilter.models.process import ChannelProcess, state_blocks
+from mmwfilter.models.process import SUSPECT_STEP, ChannelProcess, state_blocks
 from mmwfilter.models.statespace import StateSpaceModel
+from mmwfilter.simulation.alignment import align, sector_sweep
 from mmwfilter.tracking.probing import Link
 
 HALF_DEGREE = np.pi / 360
@@ -31,6 +33,7 @@ class Batch(NamedTuple):
     x0: Array
     x_end: Array
     P0: Array
+    acquisition_pilots: int = 0  # spent on each of x0 and x_end
 
     @property
     def pilot(self) -> BeamMeasurement:
@@ -57,14 +60,22 @@ class Setting:
     mu_gain: float | None = None
     mu_angle: float | None = None
     particles: int = PARTICLES
+    acquisition_pilots: int = 1024
 
     def __post_init__(self) -> None:
         check.count("steps", self.steps)
         check.count("particles", self.particles, 2)
-        check.choice("start", self.start, ("perfect", "imperfect"))
+        check.choice("start", self.start, ("perfect", "imperfect", "acquired"))
+        check.count("acquisition_pilots", self.acquisition_pilots)
         for name in ("gain_error", "angle_error", "mu_gain", "mu_angle"):
             check.number(name, getattr(self, name) or 0, 0)
         check.angles("angle_error", self.angle_error)
+        if self.angle_error >= SUSPECT_STEP:
+            warnings.warn(
+                f"angle_error is in radians, so {self.angle_error:g} is "
+                f"{np.degrees(self.angle_error):.0f}°; for degrees, use np.radians",
+                stacklevel=3,
+            )
         channel, _ = paper_link(self)
         check.fits(f"a trial of {self.steps:,} steps", 4 * self.steps * channel.dim_x)
 
@@ -78,10 +89,18 @@ class Setting:
         rng: np.random.Generator,
     ) -> Batch:
         """Add the two alignments: `ends` (2, trials or 1, dim_x) as the filters get them."""
+        model = StateSpaceModel(channel, pilot)
+        if self.start == "acquired":
+            drift = 3 * max(self.sigma_aoa, self.sigma_aod) * np.sqrt(self.steps)
+            reach = getattr(self, "spread", 0.0) / 2 + drift
+            sweep, repeats = sector_sweep(pilot, reach, self.acquisition_pilots)
+            trials = np.broadcast_to(truth, (len(zs), *truth.shape[1:]))
+            (x0, x_end), variances = align(sweep, trials, channel.paths, rng)
+            P0 = np.diag(variances) * (not self.trust_start)
+            return Batch(model, truth, zs, x0, x_end, P0, repeats * sweep.dim_z // 2)
         sigma = state_blocks(channel, self.gain_error, self.angle_error, self.angle_error)
         sigma *= self.start == "imperfect"
         x0, x_end = ends + sigma * rng.standard_normal((2, len(zs), channel.dim_x))
-        model = StateSpaceModel(channel, pilot)
         return Batch(model, truth, zs, x0, x_end, np.diag(sigma**2) * (not self.trust_start))
 
     def draw(self, trials: int, rng: np.random.Generator) -> Iterator[Batch]:
@@ -105,6 +124,8 @@ class Setting:
     def parameters(self) -> dict[str, object]:
         """Everything that defines the setting, fit for JSON."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
+        if self.start != "acquired":
+            del values["acquisition_pilots"]
         return {k: v.item() if isinstance(v, np.generic) else v for k, v in values.items()}
 
 
@@ -123,8 +144,9 @@ class Scenario(Setting):
     steps : int
     rho, sigma_aoa, sigma_aod, paths
         As for `ChannelProcess`.
-    start : {"imperfect", "perfect"}
-        Whether the estimates of the first and the last step carry an error.
+    start : {"imperfect", "perfect", "acquired"}
+        The estimates of the first and the last step are the truth plus a drawn error, or the
+        truth, or what `acquire` finds in a sweep of the sector that the paths can reach.
     gain_error, angle_error : float
         Standard deviation of that error, in each part of a gain and in an angle (radians).
     trust_start : bool
@@ -132,6 +154,8 @@ class Scenario(Setting):
     mu_gain, mu_angle : float, optional
         Step sizes of LMS and BiLMS; by default the paper's.
     particles : int
+    acquisition_pilots : int
+        The budget of each acquisition. It repeats its sweep as often as this allows, at least once.
     beam : float
         Where both beams point, in radians.
     spread : float

@@ -40,7 +40,8 @@ class TraceScenario(Setting):
     steps : int
         Steps in a period.
     **others
-        As for `Scenario`, up to ``particles``. ``rho`` and the sigmas are what the filters assume.
+        As for `Scenario`, up to ``acquisition_pilots``. ``rho`` and the sigmas are what the filters
+        assume.
     """
 
     trace: Trace = field()

@@ -6,9 +6,11 @@ import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.filters.trials import Factory, run_trials
-from mmwfilter.kernels.score import METRICS, add_moments, squared_errors
+from mmwfilter.kernels.score import add_moments
+from mmwfilter.simulation.model_scenario import ModelScenario
 from mmwfilter.simulation.scenario import Batch, Setting
 from mmwfilter.study.bound import total_information
+from mmwfilter.study.errors import errors, metrics
 from mmwfilter.study.steered import steered_trials
 
 BASELINES = ("none", "line")
@@ -18,7 +20,7 @@ BASELINES = ("none", "line")
 class Study:
     """All that defines a study's numbers."""
 
-    scenario: Setting
+    scenario: Setting | ModelScenario
     filters: dict[str, str | Factory]
     trials: int
     seed: int
@@ -27,6 +29,9 @@ class Study:
     @property
     def chunk_size(self) -> int:
         """Trials in a chunk. It depends on the scenario alone, as the draws must."""
+        if isinstance(self.scenario, ModelScenario):
+            size = self.scenario.model.dim_x * max(self.scenario.model.dim_z, 64)
+            return max(1, min(64, 4_000_000 // (self.scenario.steps * size)))
         paths = getattr(self.scenario, "paths", 1)
         return max(1, min(512, 1_000_000 // (self.scenario.steps * paths)))
 
@@ -53,27 +58,26 @@ def run_chunk(study: Study, index: int) -> dict[str, Array]:
     scenario, steps = study.scenario, study.scenario.steps
     trials = min(study.chunk_size, study.trials - index * study.chunk_size)
     batches = list(scenario.draw(trials, _stream(study.seed, index, 0)))
-    moments = np.zeros((len(study.filters), len(METRICS), 2, steps + 1))
-    errors = np.empty((len(METRICS), trials * steps))
+    moments = np.zeros((len(study.filters), len(metrics(batches[0].model)), 2, steps + 1))
     for sums, method in zip(moments, study.filters.values(), strict=True):
         rng = _stream(study.seed, index, 1)
         for n, batch in enumerate(batches):
             found = _estimates(scenario, method, batch, rng).reshape(trials * steps, -1)
             truth = batch.truth.reshape(-1, batch.truth.shape[2])
-            more = np.empty_like(errors) if n else errors
-            squared_errors(truth, found, batch.pilot.table.axes, more)
-            if n:
-                errors += (more - errors) / (n + 1)
-        for metric in range(len(METRICS)):
-            add_moments(errors[metric].reshape(trials, steps), sums[metric])
+            if n == 0:
+                mean = errors(batch.model, truth, found)
+            else:
+                mean += (errors(batch.model, truth, found) - mean) / (n + 1)
+        for values, moment in zip(mean, sums, strict=True):
+            add_moments(values.reshape(trials, steps), moment)
     information = total_information(*batches[0][:2]) if study.bound else np.zeros(0)
     return {"moments": moments, "information": information}
 
 
 def _estimates(
-    scenario: Setting, method: str | Factory, batch: Batch, rng: np.random.Generator
+    scenario: Setting | ModelScenario, method: str | Factory, batch: Batch, rng: np.random.Generator
 ) -> Array:
-    model, _, zs, x0, x_end, P0 = batch
+    model, _, zs, x0, x_end, P0, _ = batch
     if method in BASELINES:
         held = np.repeat(x0[:, None], scenario.steps, axis=1)
         if method == "line":

@@ -96,7 +96,7 @@ def compare_trackers(
     knob = sorted({1.0, *(check.number("an effort", e, 1e-3, 1e3) for e in np.ravel(efforts))})
     if trackers is None and checkpoint and read_manifest(checkpoint).get("format_version") == 1:
         trackers = _FORMAT_1_TRACKERS
-    (entrants, left_out), links = line_up(trackers, radio), _labelled(traces)
+    (entrants, left_out), links = line_up(trackers, radio), labelled(traces)
     store = None
     if checkpoint is not None:
         defining = {"seed": seed, "efforts": knob, "version": __version__} | described(radio)
@@ -140,7 +140,8 @@ def city_links() -> dict[str, Trace]:
     return routes | {f"{name}, turned": trace.turned(yaw, yaw) for name, trace in routes.items()}
 
 
-def _labelled(traces: Trace | Iterable[Trace] | Mapping[str, Trace] | None) -> dict[str, Trace]:
+def labelled(traces: Trace | Iterable[Trace] | Mapping[str, Trace] | None) -> dict[str, Trace]:
+    """Return a user's links by label; for None, the random scenes."""
     if traces is None:
         return random_links()
     several = traces if isinstance(traces, Iterable) and not isinstance(traces, str) else [traces]
@@ -237,7 +238,7 @@ def summarise_trackers(
             (f"{key}_diff", scores - scores[labels.index(reference)]),
         ):
             for row, values in zip(trackers.values(), table, strict=True):
-                row[name], row[f"{name}_ci"] = float(values.mean()), _interval(values)
+                row[name], row[f"{name}_ci"] = float(values.mean()), half_interval(values)
     return {
         "trackers": trackers,
         "reference": reference,
@@ -248,7 +249,7 @@ def summarise_trackers(
     }
 
 
-def _interval(values: Array) -> float | None:
+def half_interval(values: Array) -> float | None:
     """Half the width of the mean's 95% interval, from Student's t."""
     from scipy.special import stdtrit
 

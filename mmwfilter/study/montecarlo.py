@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
@@ -20,11 +21,13 @@ from mmwfilter.filters.trials import Factory, run_trials
 from mmwfilter.io.checkpoint import Checkpoint
 from mmwfilter.io.fingerprint import Fingerprint, digest, sketch, trace_fingerprint
 from mmwfilter.io.results import FORMAT_VERSION
-from mmwfilter.kernels.score import METRICS
+from mmwfilter.models.statespace import StateSpaceModel
+from mmwfilter.simulation.model_scenario import ModelScenario
 from mmwfilter.simulation.scenario import Batch, Scenario, Setting
 from mmwfilter.simulation.trace_scenario import TraceScenario
 from mmwfilter.study.bound import propagate_bound
 from mmwfilter.study.chunk import BASELINES, Study
+from mmwfilter.study.errors import UNITS, entries, metrics
 from mmwfilter.study.execute import add_chunks
 
 if TYPE_CHECKING:
@@ -34,16 +37,20 @@ Filters: TypeAlias = Iterable[str] | Mapping[str, str | Factory]
 
 PAPER_FILTERS = ("lms", "bilms", "ekf", "ukf")
 DEG2 = np.degrees(1.0) ** 2  # deg² in one rad²
+SHOWN = {"rad^2": ("_deg2", DEG2), "s^2": ("_ns2", 1e18), "1": ("", 1.0)}  # by stored unit
 
 _KINDS = ("causal", "smoother")
 
 
 def monte_carlo(
-    scenario: Setting | None = None,
+    scenario: Setting | StateSpaceModel | None = None,
     filters: Filters = PAPER_FILTERS,
     trials: int = 2000,
     seed: int | np.random.Generator = 0,
     *,
+    x0: ArrayLike | None = None,
+    P0: ArrayLike | None = None,
+    steps: int | None = None,
     bound: bool = False,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -57,7 +64,7 @@ def monte_carlo(
 
     Parameters
     ----------
-    scenario : Scenario or TraceScenario, optional
+    scenario : Scenario, TraceScenario or StateSpaceModel, optional
         By default the paper's.
     filters : sequence of str, or mapping
         Names that `make_filter` takes, or a mapping from labels to names or to factories, which
@@ -65,8 +72,16 @@ def monte_carlo(
     trials : int
     seed : int or numpy.random.Generator
         A Generator is asked for one number, which the result records as its seed.
+    x0 : array_like, shape (dim_x,), optional
+        With a model: the true first state. By default a channel's paths have their mean power and
+        lie on the beams or evenly apart, and any other process starts at 0.
+    P0 : array_like, shape (dim_x, dim_x), optional
+        With a model: the covariance of the start and end estimates' errors; by default Q.
+    steps : int, optional
+        With a model: 100 by default.
     bound : bool
-        Add the posterior Cramér-Rao bound. It needs a simulated channel and a fixed beam.
+        Add the posterior Cramér-Rao bound. It needs a simulated channel, fixed beams, and a start
+        that is not acquired.
     jobs : int, optional
         Threads; by default one per core.
     executor : concurrent.futures.Executor, optional
@@ -82,38 +97,59 @@ def monte_carlo(
         For each of ``aoa``, ``aod`` (rad²), ``gain`` and ``channel``: ``*_mse`` (filter, step)
         and its mean over the steps, ``*_mean`` (filter), each with the half-width of its 95%
         interval in ``*_mse_ci`` and ``*_mean_ci``. The coordinate ``kind`` tells causal filters
-        from smoothers. With `bound`, also ``aoa_bound`` and ``aod_bound`` (step).
+        from smoothers. With `bound`, also ``aoa_bound`` and ``aod_bound`` (step). With tones there
+        is also ``delay`` (s²). A process other than a `ChannelProcess` has only ``state``, which is
+        ‖x − x̂‖².
     """
-    scenario = Scenario() if scenario is None else scenario
-    steer = getattr(scenario, "steer", False)
-    if bound and (steer or not isinstance(scenario, Scenario)):
-        raise ValueError("the bound needs a simulated channel and a fixed beam")
+    setting = _setting(Scenario() if scenario is None else scenario, x0, P0, steps)
+    steer, acquired = getattr(setting, "steer", False), getattr(setting, "start", "") == "acquired"
+    if bound and (steer or acquired or isinstance(setting, TraceScenario)):
+        raise ValueError("the bound needs a simulated channel, a fixed beam and a drawn start")
     # An honest P0, whatever the filters are told.
-    sample = next(replace(scenario, trust_start=False).draw(1, np.random.default_rng(0)))
+    honest = replace(setting, trust_start=False) if isinstance(setting, Setting) else setting
+    sample = next(honest.draw(1, np.random.default_rng(0)))
     methods, kinds = _line_up(filters, sample, steer)
     seed = _whole(seed)
     trials, seed = check.count("trials", trials, 2), check.count("seed", seed, 0)
-    study = Study(scenario, methods, trials, seed, bound)
+    study = Study(setting, methods, trials, seed, bound)
     attrs = {
         "format_version": FORMAT_VERSION,
         "mmwfilter_version": __version__,
-        "parameters": json.dumps(scenario.parameters()),
+        "parameters": json.dumps(setting.parameters()),
         "trials": trials,
         "seed": str(seed),  # as text, since NetCDF's integers stop at 32 bits
     }
+    if acquired:
+        spent = [batch.acquisition_pilots for batch in honest.draw(1, np.random.default_rng(0))]
+        attrs["acquisition_pilots"] = round(np.mean(spent))
     store = None
     if checkpoint is not None:
         named = {label: _identity(method, sample) for label, method in methods.items()}
         defining = {"trials": trials, "seed": seed, "bound": bound, "version": __version__}
-        defining |= scenario.parameters() | {"filters": list(named.items())}
-        if isinstance(scenario, TraceScenario):
-            defining["trace"] = trace_fingerprint([scenario.trace], length=16)
+        defining |= setting.parameters() | {"filters": list(named.items())}
+        if isinstance(setting, TraceScenario):
+            defining["trace"] = trace_fingerprint([setting.trace], length=16)
+        if isinstance(setting, ModelScenario):
+            drawn = [sample.truth, sample.zs, sample.x0]
+            defining["model"] = Fingerprint("a model", sketch(drawn), digest(drawn))
         store = Checkpoint(checkpoint, defining)
     if steer and jobs is None and "particle" in methods.values():
         jobs = 1  # it then runs as an object, which holds the GIL
     with nullcontext(executor) if executor else ThreadPoolExecutor(count_jobs(jobs)) as pool:
         totals = add_chunks(study, pool, store, progress)
     return _dataset(study, totals, kinds, sample).assign_attrs(attrs)
+
+
+def _setting(
+    scenario: object, x0: ArrayLike | None, P0: ArrayLike | None, steps: int | None
+) -> Setting | ModelScenario:
+    if isinstance(scenario, StateSpaceModel):
+        return ModelScenario(scenario, x0, P0, steps)
+    if not isinstance(scenario, Setting):
+        raise ValueError(f"scenario must be a Scenario or a StateSpaceModel, got {scenario!r:.60}")
+    if any(value is not None for value in (x0, P0, steps)):
+        raise ValueError("x0, P0 and steps are for a StateSpaceModel; a Scenario has its own")
+    return scenario
 
 
 def _whole(seed: int | np.random.Generator) -> int:
@@ -162,16 +198,17 @@ def _dataset(study: Study, totals: dict[str, Array], kinds: list[str], sample: B
     mean, square = np.moveaxis(totals["moments"] / study.trials, 2, 0)
     interval = 1.96 * np.sqrt(np.maximum(square - mean**2, 0) / (study.trials - 1))
     data: dict[str, tuple[object, ...]] = {}
-    for m, metric in enumerate(METRICS):
-        unit = {"units": "rad^2" if m < 2 else "1"}
+    for m, metric in enumerate(metrics(sample.model)):
+        unit = {"units": UNITS[metric]}
         for suffix, values in (("", mean), ("_ci", interval)):
             data[f"{metric}_mse{suffix}"] = ("filter", "step"), values[:, m, :-1], unit
             data[f"{metric}_mean{suffix}"] = "filter", values[:, m, -1], unit
     if study.bound:
         bounds = propagate_bound(sample.model, totals["information"] / study.trials, sample.P0)
-        blocks = bounds.diagonal(axis1=1, axis2=2).reshape(len(bounds), 4, -1).mean(axis=2)
-        data["aoa_bound"] = "step", blocks[:, 2], {"units": "rad^2"}
-        data["aod_bound"] = "step", blocks[:, 3], {"units": "rad^2"}
+        for metric, weights in entries(sample.model).items():
+            if metric != "gain":
+                least = bounds.diagonal(axis1=1, axis2=2) @ weights
+                data[f"{metric}_bound"] = "step", least, {"units": UNITS[metric]}
     steps = np.arange(1, study.scenario.steps + 1)
     return Dataset(data, {"filter": list(study.filters), "kind": ("filter", kinds), "step": steps})
 
@@ -199,6 +236,8 @@ def sweep(
     """
     import xarray
 
+    if not isinstance(scenario, Setting):
+        raise ValueError("sweep needs a Scenario; for models, call monte_carlo on each")
     names = [parameter] if isinstance(parameter, str) else list(parameter)
     for name in names:
         check.choice("parameter", name, [field.name for field in fields(scenario)])
@@ -222,20 +261,31 @@ def sweep(
     return joined.assign_coords({dim: points}).assign_attrs(parameters=json.dumps(fixed))
 
 
+def reported(study: "Dataset", maker: str) -> list[str]:
+    """Return the metrics of a study, and refuse anything but a result of `maker`."""
+    names = [name for name in UNITS if f"{name}_mean" in getattr(study, "data_vars", ())]
+    check.made_by(maker, study, f"{names[0] if names else 'aoa'}_mean")
+    return names
+
+
 def summarise(study: "Dataset") -> dict[str, Any]:
     """Return the means of one study as plain data, angles in deg², as ``compare --json`` does."""
-    check.made_by("monte_carlo", study, "aoa_mean")
-    if study["aoa_mean"].dims != ("filter",):
+    names = reported(study, "monte_carlo")
+    if study[f"{names[0]}_mean"].dims != ("filter",):
         raise ValueError("summarise takes one whole study; of a sweep, choose a value with .sel")
     filters: dict[str, dict[str, str | float]] = {}
     for index, label in enumerate(study["filter"].values.tolist()):
         row = filters[label] = {"kind": str(study["kind"].values[index])}
-        for m, metric in enumerate(METRICS):
-            unit, scale = ("_deg2", DEG2) if m < 2 else ("", 1.0)
+        for metric in names:
+            unit, scale = SHOWN[UNITS[metric]]
             row[f"{metric}_mse{unit}"] = float(study[f"{metric}_mean"].values[index] * scale)
             row[f"{metric}_ci{unit}"] = float(study[f"{metric}_mean_ci"].values[index] * scale)
     summary = {"filters": filters, "trials": int(study.trials), "seed": int(study.seed)}
-    if "aoa_bound" in study:
-        means = {end: float(study[f"{end}_bound"].mean() * DEG2) for end in ("aoa", "aod")}
-        summary["bound"] = {f"{end}_mse_deg2": value for end, value in means.items()}
+    if bounded := {name: SHOWN[UNITS[name]] for name in names if f"{name}_bound" in study}:
+        summary["bound"] = {
+            f"{name}_mse{unit}": float(study[f"{name}_bound"].mean() * scale)
+            for name, (unit, scale) in bounded.items()
+        }
+    if "acquisition_pilots" in study.attrs:
+        summary["acquisition_pilots"] = int(study.acquisition_pilots)
     return summary | {"scenario": json.loads(study.parameters)}

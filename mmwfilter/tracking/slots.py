@@ -41,9 +41,9 @@ class SlotTracker(ABC, Generic[Request]):
     def _plan(self) -> tuple[Request, int]:
         """Return the probes of this slot, and their number."""
 
-    @abstractmethod
     def _hear(self, values: Array, present: Array | None, /) -> None:
         """Take in the readings of the probes that are `present`; None if none was missed."""
+        raise NotImplementedError  # only `_close` needs it
 
     def predict(self, dt: float = 1.0) -> None:
         """Open the next slot.

@@ -156,3 +156,60 @@ def test_the_band_is_filterpys_covariance(model, x0, P0, log):
     band = mf.plot_estimate(found).axes[0].collections[0].get_paths()[0].vertices
     assert_allclose(band[:, 1].max(), np.degrees(found.aoa + 2 * found.aoa_std).max())
     assert "aoa_std" not in mf.estimate(log, "lms", **known)
+
+
+def two_paths(rx, seed):
+    """A log of two paths under a full sweep, and its true states."""
+    rng, axes = np.random.default_rng(seed), len(rx.shape)
+    lines = [np.arccos(np.arange(n) * 2 / n - 1) for n in (*rx.shape, 4)]
+    *arrival, departure = (grid.ravel() for grid in np.meshgrid(*lines))
+    pilot = mf.BeamMeasurement(rx, mf.ULA(4), np.squeeze(arrival).T, departure, noise_var=1e-3)
+    model = mf.StateSpaceModel(mf.ChannelProcess(2, rx_axes=axes), pilot)
+    x0 = np.r_[1, 0, 0, 0.7, np.tile([1.1, 1.9], axes + 1) + rng.normal(0, 0.1, 2 * axes + 2)]
+    xs, zs = model.simulate(x0, 20, seed)
+    return mf.PilotLog.from_run(model, zs, xs), xs
+
+
+@pytest.mark.parametrize("rx", [mf.ULA(16), mf.UPA(4, 4)])
+@pytest.mark.parametrize(("name", "paths"), [("ekf", "auto"), ("rts", 2), ("ukf", 2)])
+def test_several_paths_and_panels_from_the_pilots_alone(rx, name, paths, tmp_path):
+    errors, counts = [], []
+    for seed in range(4):
+        log, xs = two_paths(rx, seed)
+        mf.write_log(log, tmp_path / "log.csv")
+        read = mf.read_log(tmp_path / "log.csv")
+        result = mf.estimate(read, name, rx=rx, tx=mf.ULA(4), paths=paths)
+        names = [key for key in ("aoa", "aoa2", "aod") if key in result]
+        errors.append(np.hstack([result[key][:, :2] for key in names]) - xs[:, 4:])
+        counts.append(result.sizes["path"])
+        assert_array_equal(result[f"true_{names[-2]}"], xs[:, -4])
+    assert np.degrees(np.std(errors)) < 1 and np.median(counts) == 2
+    mf.plot_estimate(result)
+    mf.write_estimates(result, tmp_path / "found.csv")
+
+
+def test_a_panel_and_its_log_must_agree(log):
+    with pytest.raises(ValueError, match="rx_beam2"):
+        mf.estimate(log, rx=mf.UPA(4, 4))
+    with pytest.raises(ValueError, match="the channel has 2"):
+        mf.estimate(log, paths=3, channel={"paths": 2})
+
+
+def test_bilms_starts_its_backward_pass_from_the_last_pilots():
+    errors = []
+    for seed in range(8):
+        log = mf.simulate_log(mf.Scenario(snr_db=45, steps=30), seed)
+        result = mf.estimate(log, "weighted-bilms")
+        causal = mf.estimate(log, "weighted-bilms", x0=states(mf.estimate(log, "lms"))[0])
+        errors.append([mf.summarise_estimate(r)["aoa_mse_deg2"] for r in (result, causal)])
+    with_end, without = np.mean(errors, axis=0)
+    assert with_end < 0.8 * without
+
+
+def test_wrong_units_and_arguments_are_named(log):
+    with pytest.warns(UserWarning, match="noise_var is too large"):
+        mf.estimate(log, tx=mf.ULA(8), noise_var=26)
+    with pytest.raises(ValueError, match="dBm"):
+        mf.estimate(replace(log, pilot=20 * np.log10(abs(log.pilot)) - 70))
+    with pytest.raises(ValueError, match="did you mean 'noise_var'"):
+        mf.estimate(log, noisevar=1)

@@ -1,0 +1,112 @@
+"""The tracker's two steps, as functions from one belief to the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmwfilter._checks import Array
+from mmwfilter.models.hybrid import HybridMeasurement
+from mmwfilter.models.sounding import Observation
+from mmwfilter.tracking.channel import jumps
+from mmwfilter.tracking.channel import parameters as p
+from mmwfilter.tracking.channel.acquisition import refine
+from mmwfilter.tracking.channel.births import Candidate, Residual, best_candidate, clustered
+from mmwfilter.tracking.channel.filtering import PathFilter
+from mmwfilter.tracking.channel.grid import Grid, Scan
+from mmwfilter.tracking.channel.paths import Motion, Paths, learn_agility, weigh
+
+
+class Belief(NamedTuple):
+    """All that the tracker knows. It is replaced and never edited."""
+
+    paths: Paths
+    prior: Paths  # as the filter's last update found them
+    F: Array  # of the last prediction
+    Q: Array
+    jump_probability: Array  # (2,), at the receiver and at the transmitter
+    directions: Array  # (cells,): the prior of a new path's direction at each end
+    recent: list[Residual]  # newest first
+    born: int  # paths so far
+
+
+class Recursion:
+    """Predicts and updates a `Belief` with the named causal filter."""
+
+    def __init__(
+        self, name: str, pilot: HybridMeasurement, timing_error: float, max_paths: int
+    ) -> None:
+        self._pilot, self._timing_error, self._max_paths = pilot, timing_error, max_paths
+        self.grid, self._filter = Grid(pilot.aperture), PathFilter(name, pilot)
+        self._motion = Motion(pilot.aperture, rates="lms" not in name)
+
+    def nothing(self) -> Belief:
+        """Return the belief before any pilot."""
+        none, chance = self._motion.nothing(len(self.grid.uniform)), np.full(2, p.JUMP_PROBABILITY)
+        return Belief(none, none, none.P, none.P, chance, self.grid.uniform, [], 0)
+
+    def predict(self, belief: Belief, dt: float) -> Belief:
+        """Drop the paths that have ended, and move the others on by `dt` slots."""
+        paths = alive = belief.paths.only(belief.paths.log_odds > 0)
+        F, Q = self._motion.matrices(paths, dt)
+        if len(paths.ids):
+            paths = self._filter.predict(paths, F, Q)
+            if not (located := self._motion.is_located(paths)).all():
+                return self.predict(belief._replace(paths=alive.only(located)), dt)
+            chance = 1 - (1 - belief.jump_probability) ** dt
+            paths = jumps.spread(paths, self.grid, self.grid.distances(paths.places), chance)
+        return belief._replace(paths=paths, prior=paths, F=F, Q=Q)
+
+    def update(self, belief: Belief, observation: Observation) -> Belief:
+        """Take in a slot's pilots."""
+        scan, residual = self.grid.scan(observation), observation.y
+        if not scan.tones.any():
+            return belief
+        if len(belief.paths.ids):
+            belief = self._after_jumps(belief, observation, scan)
+            paths = self._filter.update(belief.prior, observation, belief.Q)
+            fit = observation.fit(paths.places, paths.power)
+            paths, residual = weigh(learn_agility(belief.prior, paths), fit), fit.residual
+            belief = belief._replace(paths=paths)
+        return self._after_births(belief, observation, scan, residual)
+
+    def _after_jumps(self, belief: Belief, observation: Observation, scan: Scan) -> Belief:
+        paths, recent, grid = belief.paths, belief.recent, self.grid
+        if self._timing_error and len(grid.delays) > 1:
+            paths, shift = jumps.retime(paths, observation, self._timing_error)
+            recent = [residual.shifted(round(shift / grid.delays[1])) for residual in recent]
+        distances = grid.distances(paths.places)
+        paths, jumped = jumps.relocate(paths, observation, grid, scan, distances)
+        chance = p.JUMP_MEMORY * belief.jump_probability + (1 - p.JUMP_MEMORY) * jumped
+        return belief._replace(
+            prior=paths,
+            jump_probability=chance.clip(p.JUMP_PROBABILITY, 1),
+            directions=clustered(belief.directions, paths, grid, distances),
+            recent=recent,
+        )
+
+    def _after_births(
+        self, belief: Belief, observation: Observation, scan: Scan, residual: Array
+    ) -> Belief:
+        paths, earlier, born = belief.paths, belief.recent[: p.SEARCH_SLOTS - 1], belief.born
+        latest = Residual.of(self.grid, scan, residual)
+        for _ in range(p.BIRTHS):
+            new = best_candidate(
+                [latest, *earlier], self.grid, belief.directions, paths.power.sum()
+            )
+            is_full = len(paths.ids) == self._max_paths
+            if new is None or (is_full and new.power < paths.power.min()):
+                break
+            if is_full:
+                paths = paths.only(np.arange(len(paths.ids)) != paths.power.argmin())
+            paths = paths.plus(self._newborn(paths, new, observation._replace(y=residual), born))
+            fit, born = observation.fit(paths.places, paths.power), born + 1
+            paths, residual = paths._replace(gains=fit.gains), fit.residual
+            latest = Residual.of(self.grid, scan, residual)
+            earlier = [each.without(new.delay) for each in earlier]
+        return belief._replace(paths=paths, recent=[latest, *earlier], born=born)
+
+    def _newborn(self, known: Paths, new: Candidate, residual: Observation, name: int) -> Paths:
+        places, P, fit = refine(residual, new.place[None], new.power, p.CELL_SPREAD, rounds=2)
+        motion = self._motion.start(known, places[0], 2 * P)  # the other paths' errors add to P
+        fields = new.elsewhere, new.power, fit.gains[0], new.log_odds, name
+        return Paths(*motion, *(np.asarray(field)[..., None] for field in fields))
