@@ -40,6 +40,18 @@ def line(rng: np.random.Generator) -> Sweeps:
     return powers, {"beams": len(beams)}
 
 
+def newcomer(rng: np.random.Generator) -> Sweeps:
+    """A path that holds, and a stronger one that appears elsewhere."""
+    beams, slots = np.linspace(-0.8, 0.8, 64), np.arange(100)[:, None]
+    cosines = rng.uniform(-0.6, 0.6, 2) + rng.normal(0, 0.001, 2) * slots
+    strengths = np.where(slots < rng.integers(10, 50), [1, 0], [1, rng.uniform(2, 10)])
+    power = np.einsum("sp,spb->sb", strengths, gains(cosines, beams, rng))
+    power += 10 ** rng.uniform(-3, -0.5)
+    return power * 10 ** (rng.normal(0, 0.02, power.shape) + rng.normal(0, 0.1, slots.shape)), {
+        "beams": 64
+    }
+
+
 def ring(rng: np.random.Generator) -> Sweeps:
     """Four arrays of 64 beams that face four ways."""
 

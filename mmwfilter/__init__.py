@@ -60,6 +60,7 @@ from mmwfilter.study.tuning import tune_lms
 from mmwfilter.tracking.beam import BeamTracker
 from mmwfilter.tracking.channel import ChannelTracker, acquire
 from mmwfilter.tracking.codebook import CodebookTracker
+from mmwfilter.tracking.probing import steer
 from mmwfilter.tracking.protocol import Tracker
 
 __all__ = [
@@ -92,6 +93,7 @@ __all__ = [
     "to_matlab",
     # Closed loop
     "BeamTracker",
+    "steer",
     "CodebookTracker",
     # Data
     "Trace",

@@ -1,8 +1,10 @@
 """The README, the manual and the examples run as printed."""
 
+import importlib
 import re
 import runpy
 import shlex
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,7 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 from mmwfilter.cli import app
+from mmwfilter.tracking import parameters
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -38,3 +41,14 @@ def test_examples(script, tmp_path, monkeypatch, capsys):
     runpy.run_path(str(script), run_name="__main__")
     printed = capsys.readouterr().out
     assert re.search(r"\d", printed) and "nan" not in printed
+
+
+def test_the_page_of_equations_names_the_code():
+    text = (ROOT / "docs/equations.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (\(\d+\)) \| `(\S+)\.py` \| (.*) \|$", text, re.MULTILINE)
+    assert {row[0] for row in rows} == set(re.findall(r"\\qquad (\(\d+\))$", text, re.MULTILINE))
+    for number, file, names in rows:
+        module = importlib.import_module("mmwfilter.tracking." + file.replace("/", "."))
+        for name in re.findall(r"`(.*?)`", names):
+            assert number in attrgetter(name)(module).__doc__, name
+    assert re.findall(r"^\| `(\w+)` \|", text, re.MULTILINE) == list(vars(parameters.MODEL))

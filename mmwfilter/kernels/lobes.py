@@ -1,10 +1,9 @@
-"""Beam patterns, as the trackers' beliefs need them.
+"""The weights and gains of beams.
 
 A direction has one entry per array axis with more than one antenna, receive axes first. It counts
-beam widths from broadside, so along an axis of K antennas the pattern has the period K.
+beam widths from broadside, so along an axis of K antennas the pattern has the period K. `sizes`
+holds K for each axis.
 """
-
-from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,21 +11,8 @@ from mmwfilter._checks import Array
 from mmwfilter.kernels.gain import sincospi
 from mmwfilter.kernels.lanes import part, scalar, summing
 
-# A NumPy record, whose fields Numba reads as attributes. NumPy's types cannot say that.
-Record: TypeAlias = Any
-
 CURVE = 1.85  # a main lobe's amplitude is close to exp(−CURVE·offset²)
-CELL = 0.64  # widths between the directions that are told apart, as cells of a map or as paths
-LOGISTIC = 1.7  # a normal law's deviation over the scale of the logistic law closest to it
-
-
-class Probes(NamedTuple):
-    """The beam pairs of one slot."""
-
-    centres: Array  # (pilots, A) where they point
-    used: Array  # (pilots, A) antennas that are on; fewer make a wider beam
-    w: Array  # (pilots, M)
-    f: Array  # (pilots, N)
+SIDE_LOBE = 0.03  # the mean power gain over the first side lobe
 
 
 @scalar
@@ -35,74 +21,96 @@ def wrapped(offset: float, period: float) -> float:
     return offset - period * np.rint(offset / period)
 
 
-@scalar
-def chance(lead: float, deviation: float) -> float:
-    """Return the chance that an uncertain `lead` is positive, by a logistic law."""
-    return 1.0 / (1.0 + np.exp(-LOGISTIC * lead / deviation))
-
-
 @part
-def phasors(directions: Array, sizes: Array, out: Array) -> None:
-    """Write the phase step from antenna to antenna, `out` (A, re and im, points)."""
-    for a in range(sizes.size):
-        for i in range(out.shape[2]):
-            out[a, 1, i], out[a, 0, i] = sincospi(-2.0 / sizes[a] * directions[a, i])
-
-
-@part
-def apply_gain(weights: Array, steps: Array, sizes: Array, gain: Array, work: Array) -> None:
-    """Multiply `gain` (points,) by |wᴴa|, from one end's `phasors`. `work` is (4, points)."""
-    if not sizes.size:
-        return
-    row_re, row_im, re, im = work[0], work[1], work[2], work[3]
-    c1, s1, c2, s2 = steps[0, 0], steps[0, 1], steps[-1, 0], steps[-1, 1]
-    columns, scale = int(sizes[-1]), np.float32(1.0 / weights.size)
-    for i in range(gain.size):
-        row_re[i], row_im[i], re[i], im[i] = 0.0, 0.0, 0.0, 0.0
-    for first in range(weights.size - columns, -1, -columns):  # Horner's rule, twice
-        last = first + columns - 1
-        while last >= first and weights[last] == 0:
-            last -= 1
-        for n in range(last, first - 1, -1):
-            w_re, w_im = np.float32(weights[n].real), np.float32(weights[n].imag)
-            for i in range(gain.size):
-                a, b = row_re[i], row_im[i]
-                row_re[i], row_im[i] = a * c2[i] - b * s2[i] + w_re, a * s2[i] + b * c2[i] - w_im
-        for i in range(gain.size):
-            a, b = re[i], im[i]
-            re[i], im[i] = a * c1[i] - b * s1[i] + row_re[i], a * s1[i] + b * c1[i] + row_im[i]
-            row_re[i], row_im[i] = 0.0, 0.0
-    for i in range(gain.size):
-        gain[i] *= np.sqrt((re[i] * re[i] + im[i] * im[i]) * scale)
+def _steer(centre: Array, active: Array, sizes: Array, weights: Array) -> None:
+    """Write the Kronecker product of each axis's weights, of which the first `active` are on."""
+    weights[0], filled = 1.0, 1
+    for axis in range(sizes.size - 1, -1, -1):
+        sin, cos = sincospi(-2.0 * centre[axis] / sizes[axis])
+        for i in range(filled):
+            weights[i] *= 1 / np.sqrt(active[axis])
+        for i in range(filled, filled * int(active[axis])):
+            weights[i] = weights[i - filled] * complex(cos, sin)
+        filled *= int(sizes[axis])
 
 
 @summing
-def steer(beams: Array, axes: Array, angles: Array, w: Array, f: Array) -> None:
-    """Fill in the `angles` (pilots, axes) and weights of `beams` (pilots, centre and used).
+def pair_weights(centres: Array, active: Array, rx: Array, tx: Array) -> tuple[Array, Array]:
+    """Return the unit-norm w and f of beams that point at `centres` with `active` antennas.
 
-    `axes` is as in `mmwfilter.kernels.measure`, and `w` and `f` come as zeros. A centre beyond
-    endfire is moved: to its grating lobe if there is one, and else to endfire.
+    Both are (beams, axes). `rx` and `tx` are the sizes of each end.
     """
-    A, along = beams.shape[1] // 2, np.empty((2, 3))
-    for p in range(beams.shape[0]):
-        a = axis = 0
-        for weights, sign in ((w[p], 1.0), (f[p], -1.0)):
-            along[0, 0], along[0, 1], along[0, 2], count = 1.0, 1.0, 0.0, 0
-            while axis < axes.shape[0] and axes[axis, 2] == sign:
-                size, edge, centre, used = axes[axis, 0], axes[axis, 0] * axes[axis, 1], 0.0, 1.0
-                if size > 1:
-                    centre, used = beams[p, a], beams[p, A + a]
-                    if abs(centre) > edge and abs(wrapped(centre, size)) <= edge:
-                        centre = wrapped(centre, size)
-                    beams[p, a] = centre = min(max(centre, -edge), edge)
-                    a += 1
-                for j in range(3 * count):
-                    along[0, j] = along[1, j]
-                along[1, 0], along[1, 1], along[1, 2] = size, used, -2.0 * centre / size
-                angles[p, axis], axis, count = np.arccos(centre / edge), axis + 1, 1
-            scale = 1.0 / np.sqrt(along[0, 1] * along[1, 1])
-            for i in range(int(along[0, 1])):
-                row = weights[i * int(along[1, 0]) :]
-                for j in range(int(along[1, 1])):
-                    s, c = sincospi(i * along[0, 2] + j * along[1, 2])
-                    row[j] = complex(scale * c, scale * s)
+    w = np.zeros((len(centres), int(rx.prod())), np.complex128)
+    f = np.zeros((len(centres), int(tx.prod())), np.complex128)
+    for p in range(len(centres)):
+        _steer(centres[p], active[p], rx, w[p])
+        _steer(centres[p, rx.size :], active[p, rx.size :], tx, f[p])
+    return w, f
+
+
+@summing
+def array_gains(weights: Array, sizes: Array, directions: Array) -> Array:
+    """Return |wᴴa| (beams, points) for one end's `weights` and `directions` (axes, points)."""
+    count, columns = directions.shape[1], int(sizes[-1]) if sizes.size else 1
+    steps, gains = np.zeros((2, 2, count), np.float32), np.empty((len(weights), count), np.float32)
+    for axis in range(sizes.size):  # the phase step from one antenna to the next
+        sin, cos = steps[sizes.size - 1 - axis, 0], steps[sizes.size - 1 - axis, 1]
+        for i in range(count):
+            sin[i], cos[i] = sincospi(-2.0 / sizes[axis] * directions[axis, i])
+    s1, c1, s2, c2 = steps[1, 0], steps[1, 1], steps[0, 0], steps[0, 1]
+    sums, scale = np.empty((4, count), np.float32), np.float32(1 / weights.shape[1])
+    row_re, row_im, re, im = sums[0], sums[1], sums[2], sums[3]
+    for p in range(len(weights)):  # Horner's rule, along each row and then over the rows
+        sums.fill(0.0)
+        for first in range(weights.shape[1] - columns, -1, -columns):
+            for n in range(first + columns - 1, first - 1, -1):
+                w_re, w_im = np.float32(weights[p, n].real), np.float32(-weights[p, n].imag)
+                for i in range(count):
+                    a, b = row_re[i], row_im[i]
+                    row_re[i] = a * c2[i] - b * s2[i] + w_re
+                    row_im[i] = a * s2[i] + b * c2[i] + w_im
+            for i in range(count):
+                a, b = re[i], im[i]
+                re[i], im[i] = a * c1[i] - b * s1[i] + row_re[i], a * s1[i] + b * c1[i] + row_im[i]
+                row_re[i], row_im[i] = 0.0, 0.0
+        for i in range(count):
+            gains[p, i] = np.sqrt((re[i] * re[i] + im[i] * im[i]) * scale)
+    return gains
+
+
+@summing
+def main_lobes(centres: Array, sizes: Array, directions: Array) -> Array:
+    """Return exp(−CURVE·|centre − direction|²), (beams, points), to within 0.002.
+
+    `centres` is (beams, axes), and `directions` is (axes, points).
+    """
+    gains = np.zeros((len(centres), directions.shape[1]))
+    for p in range(len(centres)):
+        for axis in range(sizes.size):
+            for i in range(gains.shape[1]):
+                gains[p, i] += wrapped(directions[axis, i] - centres[p, axis], sizes[axis]) ** 2
+        for i in range(gains.shape[1]):  # (1 − x/256)²⁵⁶ is exp(−x), and vectorises
+            gains[p, i] = max(1 - CURVE / 256 * gains[p, i], 0.5) ** 256
+    return gains
+
+
+@summing
+def mean_gains(
+    centres: Array, active: Array, sizes: Array, direction: Array, variance: Array
+) -> tuple[Array, Array]:
+    """Return each beam's mean power gain on a path whose direction is Gaussian, axis by axis.
+
+    Side lobes count by their envelope. The second result is the main lobe's gain alone, as a share
+    of the gain that the beam would have if it pointed at `direction`.
+    """
+    gains, overlaps = np.ones(len(centres)), np.ones(len(centres))
+    for p in range(len(centres)):
+        for axis in range(sizes.size):
+            share = active[p, axis] / sizes[axis]
+            offset = wrapped(direction[axis] - centres[p, axis], sizes[axis])
+            blur = 1 + 4 * CURVE * variance[axis] * share**2
+            overlap = np.exp(-min(2 * CURVE * (share * offset) ** 2 / blur, 50.0))
+            envelope = 0.5 / (active[p, axis] * sincospi(offset / sizes[axis])[0]) ** 2
+            gains[p] *= share * max(overlap / np.sqrt(blur), min(envelope, SIDE_LOBE))
+            overlaps[p] *= overlap
+    return gains, overlaps

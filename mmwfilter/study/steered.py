@@ -20,7 +20,7 @@ from mmwfilter.models.process import ChannelProcess, split_state
 from mmwfilter.models.statespace import StateSpaceModel
 from mmwfilter.protocols import Filter
 from mmwfilter.simulation.scenario import Batch
-from mmwfilter.tracking.known_channel import RING, steered_mu
+from mmwfilter.tracking.beam.known_channel import RING, steered_mu
 from mmwfilter.tracking.probing import Link
 
 

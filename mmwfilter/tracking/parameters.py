@@ -1,11 +1,9 @@
-"""The tuned numbers of the two trackers. ``benchmarks/tune.py`` searches for better ones.
+"""The parameters of the two link trackers. docs/equations.md says where each enters.
 
-A width is the distance from a beam's peak to its first null.
+A width is the distance from a beam's peak to its first null. Amplitudes are over the noise's.
 """
 
-from dataclasses import astuple, dataclass, fields
-
-import numpy as np
+from dataclasses import dataclass
 
 PILOT_PRICE = 0.013  # share of a slot's rate that a pilot must win to be sent
 
@@ -14,39 +12,36 @@ PILOT_PRICE = 0.013  # share of a slot's rate that a pilot must win to be sent
 class Model:
     """What the trackers take paths and radios to do."""
 
-    # Both: how paths move, come and go.
-    agility: float = 0.011  # widths/slot²: the least by which a path's rate changes
-    swerve: float = 0.26  # share of its rate that changes in a slot besides, as for a passing car
-    jump: float = 0.17  # widths: how far a sudden turn takes it
+    # Both trackers.
+    acceleration: float = 0.011  # widths/slot: the least by which a path's rate changes in a slot
+    turn: float = 0.17  # widths/slot: by how much a sudden turn changes it
     reach: float = 2.0  # widths within which a path that vanished is likeliest to turn up
-    birth: float = 0.006  # new paths a slot within 4 dB of any one level
-    memory: float = 50.0  # slots that a path lives, and between its jumps or blockages
-    learning: float = 0.14  # share a slot by which what is learned gives way to new readings
+    lifetime: float = 50.0  # slots that a path lives, and between its turns or its blockages
+    learning_rate: float = 0.14  # share per slot by which a learned value follows new readings
+    threshold: float = 2.0  # amplitude at which a probe detects a path half of the time
 
-    # BeamTracker: amplitudes, in those of the noise.
-    drift: float = 0.028  # share a slot by which a path's mean amplitude wanders
-    diffuse: float = 0.22  # share of its amplitude that is other rays in the beam, until learned
-    blur: float = 0.02  # share a slot of unknown paths that moves to each next cell and level
-    audible: float = 2.0  # deviations of noise at which a probe hears a path half of the time
+    # BeamTracker.
+    amplitude_drift: float = 0.028  # share by which a path's mean amplitude wanders in a slot
+    fading: float = 0.25  # share by which one slot's amplitude differs from that, until learned
+    birth_rate: float = 0.003  # new paths per slot, on each level
+    confirmation: float = 0.4  # paths expected in one spot, at which it becomes a known path
     horizon: float = 2.5  # slots beyond the data beam's for which a direction should be known
-    watch: float = 1.0  # nats of rate that are lost by serving the wrong one of two paths
-    vagueness: float = 0.68  # share of a find's worth that is left when a beam is twice as wide
-    lean: float = 0.91  # share of the lowest readings' amplitude that is noise, not weak paths
+    switch_loss: float = 1.0  # nats of rate that are lost by serving the wrong one of two paths
+    tail_scale: float = 1.1  # of the logistic tails of a direction, in its standard deviations
+    wide_discount: float = 0.68  # share of a detection's value that a beam twice as wide keeps
 
-    # CodebookTracker: powers, in dB over the floor.
-    fade: float = 3.0  # dB/slot: how the peak's level changes
-    noise: float = 0.1  # dB: a reading's error at the floor
-    ripple: float = 0.35  # dB: the least by which a real lobe's top strays from the model's
-    flank: float = 0.25  # exponent: down the lobe, that error grows as 1 / gain^flank
-    spread: float = 0.17  # share of the peak's height by which weaker paths lift other beams
+    # CodebookTracker.
+    reading_error: float = 0.1  # dB, at the floor
+    ripple: float = 0.45  # dB: the least by which a real lobe strays from the model's
+    jitter: float = 0.085  # widths by which a peak wanders in a slot, besides its rate
+    fade: float = 11.0  # dB by which its level changes in a slot
+    spread: float = 0.18  # share of the peak's height by which weaker paths lift other beams
+    lobe_renewal: float = 0.37  # per slot: how much faster residuals change on the main lobe
+    newcomers: float = 0.012  # stronger paths that appear per slot
+    relocation: float = 0.15  # chance per slot that an absent path has turned up elsewhere
+    outage: float = 15.0  # dB under its usual level at which a peak is as likely absent as present
+    remote: float = 0.15  # the birth density far from the peak, against that near it
     scatter: float = 2.0  # how far beams in no order stray, in deviations of the first sweep
-    flight: float = 0.05  # chance that a peak which just jumped or faded is now elsewhere
-    remote: float = 0.16  # odds of a path far from the peak, against one near it
-    thrift: float = 6.0  # slots' worth of probes owed that raise their price e-fold
-
-    def record(self) -> np.void:
-        """Return the parameters as the kernels take them."""
-        return np.array([astuple(self)], [(field.name, float) for field in fields(self)])[0]
 
 
 MODEL = Model()

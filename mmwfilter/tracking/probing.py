@@ -4,23 +4,32 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.kernels.lobes import Probes, steer
 from mmwfilter.kernels.small import largest
 from mmwfilter.models.arrays import (
     AntennaArray,
     axis_table,
-    is_ideal,
+    realised,
     response_at,
     user_angles,
     weights_at,
 )
 
 
-class Beams(NamedTuple):
+class _Pairs(NamedTuple):
+    w: Array
+    f: Array
+    aoa: Array
+    aod: Array
+
+
+class Beams(_Pairs):
     """Beam pairs, so that a pilot is ``w.conj() @ H @ f``. The data beam has no ``pilots`` axis.
+
+    It unpacks as ``w, f, aoa, aod``.
 
     Attributes
     ----------
@@ -29,12 +38,44 @@ class Beams(NamedTuple):
         Unit-norm weights, as the hardware applies them.
     aoa, aod : ndarray, shape (pilots,), or (pilots, 2) at a planar end
         Pointing angles in radians.
+    rx_index, tx_index : ndarray of int, shape (pilots,), or None
+        The rows of the array's codebook that `w` and `f` are; None for an array without one.
     """
 
-    w: Array
-    f: Array
-    aoa: Array
-    aod: Array
+    rx_index: Array | None = None
+    tx_index: Array | None = None
+
+
+def steer(array: AntennaArray, cosines: ArrayLike, antennas: ArrayLike | None = None) -> Array:
+    """Return the weights of beams that are steered by cosine, and may be wide.
+
+    Parameters
+    ----------
+    array : ULA or UPA
+    cosines : array_like, shape (...) for a ULA or (..., 2) for a UPA
+        The cosine of the angle from each axis. Values beyond ±1 continue the phase ramp.
+    antennas : int or array_like of int, optional
+        How many antennas are on along each axis, counted from the first; by default all. Half as
+        many make a beam twice as wide, with half the gain. It is broadcast to `cosines`.
+
+    Returns
+    -------
+    ndarray of complex, shape (..., size)
+        Unit-norm weights, rounded to the array's phase shifters or codebook.
+    """
+    axis_table(array, array)
+    planar, u = len(array.shape) > 1, check.finite("cosines", cosines)
+    if planar and u.shape[-1:] != (2,):
+        raise ValueError(f"cosines of a UPA must have shape (..., 2), got {u.shape}")
+    on = check.finite("antennas", np.squeeze(array.shape) if antennas is None else antennas)
+    u, on = (v if planar else v[..., None] for v in np.broadcast_arrays(u, on))
+    if (on % 1).any() or (on < 1).any() or (on > array.shape).any():
+        raise ValueError(
+            f"antennas must be whole numbers from 1 to {array.shape}, got {on.ravel()[:4]}"
+        )
+    places = np.indices(array.shape).reshape(len(array.shape), -1)
+    wanted = response_at(array, u) * (places < on[..., None]).all(axis=-2)
+    return realised(array, wanted / np.linalg.norm(wanted, axis=-1, keepdims=True))
 
 
 class Link:
@@ -59,7 +100,7 @@ class Link:
             raise ValueError("with one antenna at each end there is no beam to track")
         self.width = np.where(sizes > 1, 1 / (sizes * spacings), 0.0)
         self.per_width = sizes * spacings * (sizes > 1)
-        self.period = 1 / spacings
+        self.period, self._to_cosines = 1 / spacings, np.diag(self.width)[self.live]
         self.ends = [slice(0, self.split), slice(self.split, len(sizes))]
         counts = [
             min(int(k), math.ceil(2 * k * d) + 1) for k, d in zip(sizes, spacings, strict=True)
@@ -101,12 +142,10 @@ class Link:
 
     def cosines(self, widths: Array) -> Array:
         """Return the directions (..., A) that lie `widths` (..., live axes) from broadside."""
-        u = np.zeros(widths.shape[:-1] + self.width.shape)
-        u[..., self.live] = widths * self.width[self.live]
-        return u
+        return widths @ self._to_cosines
 
     def gains(self, u: Array, w: Array, f: Array) -> Array:
-        """Return what beam pairs hear, (directions, pilots), of unit paths from `u`."""
+        """Return what beam pairs receive, (directions, pilots), of unit paths from `u`."""
         arrive, leave = (
             response_at(a, u[:, e]) for a, e in zip((self.rx, self.tx), self.ends, strict=True)
         )
@@ -126,15 +165,3 @@ class Link:
         offsets = np.zeros((n + 1, len(self.width)))
         offsets[:, self.live] = corners * np.sqrt((n + 1) / n) * radius
         return offsets * self.width
-
-
-def steered(link: Link, beams: Array) -> tuple[Probes, Array]:
-    """Return the probes that the hardware makes of `beams`, and their angles; see `steer`."""
-    count, A = len(beams), beams.shape[1] // 2
-    w, f = np.zeros((count, link.rx.size), complex), np.zeros((count, link.tx.size), complex)
-    steer(beams, link.axes, angles := np.empty((count, len(link.axes))), w, f)
-    for array, weights, end in ((link.rx, w, link.ends[0]), (link.tx, f, link.ends[1])):
-        if not is_ideal(array):
-            weights[:] = weights_at(array, np.cos(angles[:, end])) * (weights != 0)
-            weights /= np.linalg.norm(weights, axis=1, keepdims=True)
-    return Probes(beams[:, :A].copy(), beams[:, A:].copy(), w, f), angles

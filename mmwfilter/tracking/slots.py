@@ -1,6 +1,7 @@
 """The order of calls within a slot, which all trackers keep."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from typing import Generic, Self, TypeVar
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
+from mmwfilter.tracking.parameters import Model
 
 Request = TypeVar("Request")
 
@@ -28,6 +30,7 @@ class SlotTracker(ABC, Generic[Request]):
     def __init__(self) -> None:
         self.state, self.pilots_spent = "acquiring", 0
         self._open, self._asked = False, 0
+        self._unmeasured = 0.0  # slots since the last reading
         self._request: Request | None = None
 
     def __copy__(self) -> Self:
@@ -57,8 +60,10 @@ class SlotTracker(ABC, Generic[Request]):
             raise RuntimeError(
                 "predict was called twice; end the slot with update, or update(None)"
             )
-        self._advance(check.number("dt", dt, 0, MAX_GAP))
-        self._open = True
+        if not (type(dt) is float and 0 <= dt <= MAX_GAP):
+            dt = check.number("dt", dt, 0, MAX_GAP)
+        self._advance(dt)
+        self._open, self._unmeasured = True, self._unmeasured + dt
 
     def _probe(self) -> Request:
         if not self._open:
@@ -66,6 +71,23 @@ class SlotTracker(ABC, Generic[Request]):
         if self._request is None:
             self._request, self._asked = self._plan()
         return self._request
+
+    def _report(self, amplitude: float, variance: float, model: Model) -> None:
+        """Equation (14): set `state` by the serving path's amplitude over the noise.
+
+        That must clear the threshold by half a deviation, and the path must be likely to live.
+        """
+        alive = math.exp(-self._unmeasured / model.lifetime) > 0.5
+        clear = alive and amplitude - math.sqrt(variance) / 2 > model.threshold
+        if clear or self.state == "tracking":
+            self.state = "tracking" if clear else "lost"
+
+    def _close_powers(self, name: str, given: ArrayLike | None) -> None:
+        """Close the slot with powers, of which NaN is, like 0, a beam too weak to report."""
+        values = np.asarray(given)
+        if values.dtype.kind in "fO" and (silent := values != values).any():
+            given = np.ma.array(np.where(silent, 0.0, values), mask=np.ma.getmask(given))  # type: ignore[arg-type]
+        self._close(name, given, float, low=0.0)
 
     def _close(
         self, name: str, given: ArrayLike | None, dtype: type, low: float | None = None
@@ -78,6 +100,7 @@ class SlotTracker(ABC, Generic[Request]):
                 raise ValueError(f"{name} must be linear, not in dB, but holds {values.min():g}")
             if values.size:
                 self._hear(values, heard)
+                self._unmeasured = 0.0
         self._end_slot()
 
     def _end_slot(self) -> None:

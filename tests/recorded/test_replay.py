@@ -121,7 +121,7 @@ def test_bad_sweeps():
 
 def test_the_neighbour_search_follows_while_a_capped_sweep_goes_on():
     places = np.linspace(100, 130, 60)
-    run = mf.replay(peak(places, 256) ** 0.1, max_probes=8).sel(scheme="neighbour search")
+    run = mf.replay(peak(places, 256) ** 0.1, probes=6, max_probes=8).sel(scheme="neighbour search")
     assert (run.probes[:20] == 8).all() and abs(run.chosen - places)[20:].max() <= 1
 
 

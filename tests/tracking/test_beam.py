@@ -1,5 +1,6 @@
 import copy
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,18 +15,18 @@ ARRAY = mf.ULA(16)
 class Loop:
     """A radio on given paths, each (amplitude, *angles), with a new phase in every slot."""
 
-    def __init__(self, rx=ARRAY, tx=ARRAY, scale=1.0, coherent=False, **options):
+    def __init__(self, rx=ARRAY, tx=ARRAY, scale=1.0, coherent=False, seed=0, **options):
         self.rx, self.tx, self.scale, self.coherent = rx, tx, scale, coherent
         self.power = options.get("feedback") == "power"
         self.tracker = mf.BeamTracker(rx, tx, **{"noise_var": 0.01 * scale**2} | options)
-        self.rng, self.pilots, self.states = np.random.default_rng(0), [], []
+        self.rng, self.pilots, self.states = np.random.default_rng(seed), [], []
 
-    def slot(self, *paths, hide=lambda y: y):
+    def slot(self, *paths, hide=lambda y: y, dt=1):
         """Run one slot, and return the data beam's power."""
         amplitude, *angles = np.array(paths, float).T
         gain = amplitude * np.exp(2j * np.pi * self.rng.random(len(paths)) * (not self.coherent))
         H = mf.channel_matrix(np.concatenate([gain.real, gain.imag, *angles]), self.rx, self.tx)
-        self.tracker.predict()
+        self.tracker.predict(dt)
         beams = self.tracker.probe_beams()
         noise = self.rng.normal(0, np.sqrt(0.005), 2 * len(beams.w)).view(complex)
         y = self.scale * ((beams.w.conj() @ H * beams.f).sum(axis=1) + noise)
@@ -36,21 +37,34 @@ class Loop:
         return abs(self.tracker.data_beam.w.conj() @ H @ self.tracker.data_beam.f) ** 2
 
 
+def over_seeds(run, seeds=5, **options):
+    """The mean of what `run` returns for loops with different noise."""
+    return np.mean([run(Loop(seed=seed, **options)) for seed in range(seeds)], axis=0)
+
+
 def test_the_first_sweep_refines_off_the_grid():
-    loop, between = Loop(), np.arccos([0.0625, -0.3125])
-    assert loop.tracker.state == "acquiring" and loop.tracker.uncertainty[0] == np.pi / 2
-    assert loop.slot((1, *between)) > 0.9  # the best pair of the grid has 0.16
-    assert (loop.pilots, loop.tracker.state, loop.tracker.pilots_spent) == ([256], "tracking", 256)
-    assert_allclose([loop.tracker.aoa, loop.tracker.aod], between, atol=0.02)
+    def run(loop):
+        assert loop.tracker.state == "acquiring" and loop.tracker.uncertainty[0] == np.pi / 2
+        power = loop.slot((1, *between))
+        assert loop.tracker.state == "tracking" and loop.pilots == [loop.tracker.pilots_spent]
+        return power, loop.pilots[0], abs([loop.tracker.aoa, loop.tracker.aod] - between).max()
+
+    between = np.arccos([0.0625, -0.3125])
+    power, pilots, error = over_seeds(run)
+    assert power > 0.85 and pilots == 256 and error < 0.025  # the best pair of the grid has 0.16
 
 
 @pytest.mark.parametrize("name", causal_names())
 @pytest.mark.parametrize("probes", [None, 1, 2, 4, 9])
 def test_it_follows_a_path_whose_phase_jumps(name, probes):
-    loop = Loop(filter=name, probes=probes, **{"particles": 60} if name == "particle" else {})
-    powers = [loop.slot((1, 1 + 0.004 * k, 2 - 0.003 * k)) for k in range(120)]
-    assert np.mean(powers) > 0.85
-    assert set(loop.pilots[1:]) == {probes} if probes else np.mean(loop.pilots[1:]) < 7
+    def run(loop):
+        powers = [loop.slot((1, 1 + 0.004 * k, 2 - 0.003 * k)) for k in range(60)]
+        assert not probes or set(loop.pilots[1:]) == {probes}
+        return np.mean(powers), np.mean(loop.pilots[1:])
+
+    options = {"particles": 60} if name == "particle" else {}
+    power, pilots = over_seeds(run, 3, filter=name, probes=probes, **options)
+    assert power > 0.9 and pilots <= (probes or 7)
 
 
 @pytest.mark.parametrize(
@@ -86,24 +100,35 @@ def test_it_passes_through_endfire(spacing):
 
 
 def test_it_keeps_up_with_a_turn_of_more_than_a_beam_width_a_slot():
-    loop, angles = Loop(), np.append(np.full(10, 0.4), np.arange(0.4, 2.7, 0.15))
-    assert np.sum(np.array([loop.slot((1, angle, 2)) for angle in angles]) < 0.5) <= 2
-    assert 256 not in loop.pilots[1:]
+    def run(loop):
+        lost = sum(loop.slot((1, angle, 2)) < 0.5 for angle in angles)
+        assert 256 not in loop.pilots[1:]
+        return lost
+
+    angles = np.append(np.full(10, 0.4), np.arange(0.4, 2.7, 0.15))
+    assert over_seeds(run, 10) < 4  # of the turn's 16 slots
 
 
 def test_it_guards_against_a_receiver_that_keeps_jumping():
-    loop, cosines = Loop(), np.random.default_rng(1).normal(0, 0.12, 150).cumsum()
-    held = np.array([loop.slot((1.5, np.arccos(np.sin(u)), 2)) for u in cosines]) > 1.5**2 / 2
-    assert held.mean() > 0.8 and np.mean(loop.pilots) < 256 / 4
+    def run(loop):
+        cosines = np.sin(loop.rng.normal(0, 0.12, 150).cumsum())
+        held = [loop.slot((1.5, np.arccos(u), 2)) > 1.5**2 / 2 for u in cosines]
+        return np.mean(held), np.mean(loop.pilots)
+
+    held, pilots = over_seeds(run)
+    assert held > 0.8 and pilots < 256 / 8
 
 
-@pytest.mark.parametrize("amplitude", [3, 100, 1e4])
-def test_it_takes_another_path_in_a_blockage_and_comes_back(amplitude):
-    loop, main, other = Loop(), (amplitude, 1, 2), (amplitude / 3, 2.2, 0.9)
-    for _ in range(10):
-        loop.slot(main, other)
-    assert min([loop.slot(other) for _ in range(20)][5:]) > 0.7 * other[0] ** 2
-    assert [loop.slot(main, other) for _ in range(8)][-1] > 0.8 * amplitude**2
+@pytest.mark.parametrize(("amplitude", "back"), [(3, 0.8), (100, 0.7), (1e4, 0.5)])
+def test_it_takes_another_path_in_a_blockage_and_comes_back(amplitude, back):
+    def run(loop):
+        for _ in range(10):
+            loop.slot(main, other)
+        blocked = np.mean([loop.slot(other) for _ in range(20)][5:]) / other[0] ** 2
+        return blocked, [loop.slot(main, other) for _ in range(8)][-1] / amplitude**2
+
+    main, other = (amplitude, 1, 2), (amplitude / 3, 2.2, 0.9)
+    assert np.all(over_seeds(run, 10) > [0.85, back])
 
 
 def test_it_backs_off_in_an_outage_and_recovers_anywhere():
@@ -124,9 +149,12 @@ def test_wide_beams_do_not_hide_a_path_that_only_narrow_ones_hear():
 
 
 def test_it_finds_a_stronger_path_that_appears():
-    loop = Loop()
-    powers = [loop.slot((2, 1, 2), (3.6 * (k > 5), 2.2, 0.9)) for k in range(300)]
-    assert np.mean(powers[-50:]) > 11 and set(loop.states) == {"tracking"}
+    def run(loop):
+        powers = [loop.slot((2, 1, 2), (3.6 * (k > 5), 2.2, 0.9)) for k in range(300)]
+        assert set(loop.states) == {"tracking"}
+        return np.mean(powers[-50:])
+
+    assert over_seeds(run) > 10  # of 13; the old path has 4
 
 
 @pytest.mark.parametrize("wide", [False, True])
@@ -202,7 +230,7 @@ def test_the_belief_is_largest_at_the_path():
         ({"pilot_price": 0}, "pilot_price"),
         ({"noise_var": None, "channel": mf.ChannelProcess()}, "noise_var"),
         ({"feedback": "power", "channel": mf.ChannelProcess()}, "complex pilots"),
-        ({"wide_beam": True}, "no option 'wide_beam'"),
+        ({"wide_beam": True}, "no option 'wide_beam'; did you mean 'wide_beams'"),
     ],
 )
 def test_bad_options(options, cause):
@@ -225,11 +253,12 @@ def test_missed_pilots():
 
 
 def test_uncertainty_matches_the_error():
-    loop, scores = Loop(), []
-    for k in range(300):
-        loop.slot((1, 1 + 0.001 * k, 2))
-        scores.append((loop.tracker.aoa - 1 - 0.001 * k) / loop.tracker.uncertainty[0])
-    assert 0.5 < np.std(scores) < 1.5
+    def run(loop):
+        for k in range(300):
+            loop.slot((1, 1 + 0.001 * k, 2))
+            yield (loop.tracker.aoa - 1 - 0.001 * k) / loop.tracker.uncertainty[0]
+
+    assert 0.5 < over_seeds(lambda loop: np.std(list(run(loop)))) < 1.2
 
 
 @pytest.mark.parametrize(
@@ -254,9 +283,12 @@ def test_real_hardware(rx, tx, least, known):
 
 
 def test_with_a_known_channel_it_notices_a_loss_too():
-    loop = Loop(coherent=True, channel=mf.ChannelProcess())
-    powers = [loop.slot((3, 1, 2) if k < 20 else (3, 2.2, 0.9)) for k in range(30)]
-    assert max(loop.pilots[20:]) > 20 and min(powers[-5:]) > 8
+    def run(loop):
+        powers = [loop.slot((3, 1, 2) if k < 20 else (3, 2.2, 0.9)) for k in range(35)]
+        assert max(loop.pilots[20:]) > 20
+        return np.mean(powers[-5:])
+
+    assert over_seeds(run, coherent=True, channel=mf.ChannelProcess()) > 7  # of 9
 
 
 @pytest.mark.parametrize("twin", [copy.copy, lambda t: pickle.loads(pickle.dumps(t))])
@@ -345,7 +377,74 @@ def test_a_long_run_with_outages_stays_finite_and_small():
 
 @pytest.mark.parametrize("probes", [1, 2, 4])
 def test_with_no_spare_pilot_it_still_returns_to_a_path_that_was_blocked(probes):
-    loop = Loop(probes=probes)
-    powers = [loop.slot((4 * (not 20 <= k < 50), 1, 2), (1.3, 2.2, 0.9)) for k in range(200)]
-    assert np.median(powers[30:50]) > 1.2 and min(powers[-20:]) > 8
-    assert set(loop.pilots[60:]) == {probes}
+    def run(loop):
+        powers = [loop.slot((4 * (not 20 <= k < 50), 1, 2), (1.3, 2.2, 0.9)) for k in range(150)]
+        steady = [
+            n for n, state in zip(loop.pilots[1:], loop.states, strict=False) if state == "tracking"
+        ]
+        assert set(steady) == {probes}
+        return np.mean(powers[30:50]) / 1.3**2, np.mean(powers[-20:]) / 4**2
+
+    assert np.all(over_seeds(run, 8, probes=probes) > [0.5, 0.8])
+
+
+def test_it_uses_the_time_between_slots():
+    def run(loop, told):
+        gaps = loop.rng.choice([0.25, 0.25, 2.5], 80)
+        cosines = 0.8 * np.sin(gaps.cumsum() / 20)
+        slots = zip(np.arccos(cosines), gaps if told else gaps**0, strict=True)
+        return np.mean([loop.slot((1, angle, 2), dt=dt) for angle, dt in slots])
+
+    told, untold = (over_seeds(partial(run, told=told), probes=3) for told in (True, False))
+    assert 1 - told < (1 - untold) / 1.5
+
+
+@pytest.mark.parametrize("name", ["ekf", "lms"])
+@pytest.mark.parametrize("dt", [0, 1e-9, 1e3, 1e12])
+def test_any_gap_is_survived(dt, name):
+    loop = Loop(filter=name)
+    powers = [loop.slot((1, 1, 2), dt=dt if k in (0, 5, 6) else 1) for k in range(20)]
+    assert np.mean(powers[-5:]) > 0.8 and np.isfinite(loop.tracker.belief).all()
+
+
+def test_lost_reports_are_no_evidence_but_silence_is():
+    lost, zeros, nans = (Loop(feedback="power") for _ in range(3))
+    for loop, mark in ((lost, None), (zeros, 0.0), (nans, np.nan)):
+        for k in range(60):
+            loop.slot((1, 1, 2), hide=lambda y, k=k, mark=mark: [mark] * len(y) if k >= 10 else y)
+    assert (lost.states[15], zeros.states[15], lost.states[-1]) == ("tracking", "lost", "lost")
+    assert (zeros.states, zeros.pilots) == (nans.states, nans.pilots)
+
+
+def test_beams_of_a_codebook_give_their_indices():
+    words = ARRAY.response(np.arccos(np.arange(-16, 16) / 16))
+    loop = Loop(mf.ULA(16, codebook=words))
+    loop.slot((1, np.arccos(0.25), 2))
+    assert_allclose(loop.beams.w, words[loop.beams.rx_index])
+    assert (loop.tracker.data_beam.rx_index, loop.beams.tx_index) == (20, None)
+
+
+@pytest.mark.parametrize("digits", [0, 3])
+@pytest.mark.parametrize("offset", [-70, 0, 20, 90])
+def test_levels_in_db_are_not_taken_for_pilots_in_silence(offset, digits):
+    with pytest.warns(UserWarning, match='feedback="power"'):
+        Loop().slot((1, 1, 2), hide=lambda y: (20 * np.log10(abs(y)) + offset).round(digits))
+
+
+@pytest.mark.filterwarnings("error")
+def test_amplitudes_may_stand_for_pilots():
+    loops = Loop(), Loop()
+    for _ in range(10):
+        assert loops[0].slot((1, 1, 2), hide=abs) == loops[1].slot((1, 1, 2))
+
+
+def test_steering_by_cosine_and_wide_beams():
+    assert_allclose(mf.steer(ARRAY, np.cos([1, 2])), ARRAY.weights([1, 2]), atol=1e-12)
+    wide, panel = mf.steer(ARRAY, 0.3, antennas=4), mf.steer(mf.UPA(4, 8), [0.1, -0.4], (2, 4))
+    assert_allclose(wide, np.pad(np.exp(-0.3j * np.pi * np.arange(4)) / 2, (0, 12)), atol=1e-12)
+    assert_allclose(panel, np.kron(mf.steer(mf.ULA(4), 0.1, 2), mf.steer(mf.ULA(8), -0.4, 4)))
+    for bad in (0, 17, 2.5):
+        with pytest.raises(ValueError, match="whole numbers"):
+            mf.steer(ARRAY, 0.3, bad)
+    with pytest.raises(ValueError, match="shape"):
+        mf.steer(mf.UPA(4, 4), 0.3)

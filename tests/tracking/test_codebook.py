@@ -8,8 +8,8 @@ import mmwfilter as mf
 from mmwfilter.filters.table import causal_names
 
 
-def sweeps(cosines, beams=64, floor=0.2):
-    array, rng = mf.ULA(16), np.random.default_rng(0)
+def sweeps(cosines, beams=64, floor=0.2, seed=0):
+    array, rng = mf.ULA(16), np.random.default_rng(seed)
     words = array.response(np.arccos(np.linspace(-0.7, 0.7, beams)))
     gains = abs(array.response(np.arccos(cosines)) @ words.conj().T) ** 2
     level = rng.uniform(0.7, 1.4, (len(gains), 1))
@@ -44,18 +44,113 @@ def test_patterns_let_the_beams_come_in_any_order():
     assert scores(sweeps(PASS)[:, order], patterns=table.T[order])["tracker"]["mean_loss_db"] < 0.1
 
 
+def run(tracker, powers, gaps=None):
+    """Yield each slot's loss in dB, number of probes, and whether the state is tracking."""
+    for k, row in enumerate(powers):
+        tracker.predict(1 if gaps is None else gaps[k])
+        beams = tracker.probe_beams()
+        assert len(set(beams)) == len(beams)
+        tracker.update(row[beams])
+        got = np.nan_to_num(row[tracker.data_beam], nan=np.nanmin(row))
+        yield 10 * np.log10(np.nanmax(row) / got), len(beams), tracker.state == "tracking"
+
+
+def over_seeds(make, *beams, seeds=8, **options):
+    """The means of what `run` yields, (3, slots), over the sweeps that `make(seed)` returns."""
+    runs = [list(run(mf.CodebookTracker(*beams, **options), make(seed))) for seed in range(seeds)]
+    return np.mean(runs, axis=0).T
+
+
 def test_it_finds_a_peak_that_jumped():
-    powers = sweeps(np.repeat([-0.5, 0.4], 30))
-    chosen = mf.replay(powers).chosen.sel(scheme="tracker").values
-    assert abs(chosen - powers.argmax(axis=1))[35:].max() <= 1
+    losses = over_seeds(lambda seed: sweeps(np.repeat([-0.5, 0.4], 30), seed=seed), 64)[0]
+    assert losses[35:].mean() < 0.3  # it is 7 dB on the old beam
 
 
 @pytest.mark.parametrize("cosine", [-0.1, 0.25, 0.6])
 def test_it_finds_a_stronger_path_while_its_own_holds(cosine):
-    powers = sweeps(np.full(120, -0.5), floor=0.003)
-    powers[40:] += 4 * sweeps(np.full(80, cosine), floor=0)
-    chosen = mf.replay(powers).chosen.sel(scheme="tracker").values
-    assert abs(chosen - powers.argmax(axis=1))[80:].max() <= 1
+    def make(seed):
+        powers = sweeps(np.full(120, -0.5), floor=0.003, seed=seed)
+        powers[40:] += 4 * sweeps(np.full(80, cosine), floor=0, seed=seed)
+        return powers
+
+    assert over_seeds(make, 64)[0, 80:].mean() < 1  # it is 6 dB on the old path
+
+
+def test_it_does_not_stay_on_a_side_lobe():
+    def make(seed):
+        rng = np.random.default_rng(seed)
+        places = np.r_[np.linspace(30, 62, 40), rng.uniform(0, 50, 5), np.linspace(62, 30, 40)]
+        powers = lobes(places, 1000, 3)[:, :64] * rng.lognormal(0, 0.15, (85, 64))
+        return np.where(powers > 1e-3, powers, np.nan)
+
+    assert over_seeds(make, 64)[0, 55:].mean() < 1  # the first side lobe is 13 dB down
+
+
+@pytest.mark.parametrize("options", [{}, {"ordered": False}, {"max_probes": 8}])
+@pytest.mark.parametrize("tones", [1, 8, 1000])
+def test_noise_is_no_link(tones, options):
+    def make(seed):
+        powers = np.random.default_rng(seed).gamma(tones, 1 / tones, (150, 64))
+        powers[50:100] += 100 * lobes(np.full(50, 20.0), 64, 4)
+        return powers
+
+    before, during, after = over_seeds(make, 64, seeds=4, **options)[2].reshape(3, 50)
+    assert before.mean() < 0.1 and during[30:].mean() > 0.7 and after[3:].mean() < 0.1
+
+
+@pytest.mark.parametrize("options", [{}, {"ordered": False}])
+def test_lost_reports_are_no_evidence_but_silence_is(options):
+    def states(mark):
+        tracker = mf.CodebookTracker(64, **options)
+        list(run(tracker, sweeps(np.zeros(10))))
+        for _ in range(60):
+            tracker.predict()
+            tracker.update([mark] * len(tracker.probe_beams()))
+            yield tracker.state
+
+    lost, zeros, nans = (list(states(mark)) for mark in (None, 0.0, np.nan))
+    assert (lost[5], lost[-1], zeros[5]) == ("tracking", "lost", "lost") and zeros == nans
+
+
+def test_it_uses_the_time_between_slots():
+    losses = []
+    for seed in range(6):
+        gaps = np.random.default_rng(seed).choice([0.25, 0.25, 2.5], 80)
+        powers = 0.01 + lobes(2.5 * gaps.cumsum(), 256, 6)
+        trackers = [mf.CodebookTracker(256, wrap=True) for _ in range(2)]
+        losses.append(
+            [list(run(t, powers, g)) for t, g in zip(trackers, (gaps, None), strict=True)]
+        )
+    told, untold = np.mean(losses, axis=(0, 2))[:, 0]
+    assert told < untold / 2
+
+
+@pytest.mark.parametrize("options", [{}, {"ordered": False}, {"filter": "lms"}])
+@pytest.mark.parametrize("dt", [0, 1e-9, 1e3, 1e12])
+def test_any_gap_is_survived(dt, options):
+    gaps = np.where(np.isin(np.arange(40), (0, 5, 6)), dt, 1)
+    found = list(run(mf.CodebookTracker(16, **options), sweeps(np.full(40, 0.33), 16), gaps))
+    assert np.mean(found[-10:], axis=0)[0] < 0.5
+
+
+def test_the_cap_holds_from_the_first_slot():
+    def make(seed):
+        rng = np.random.default_rng(seed)
+        rx, tx = (lobes(rng.uniform(15, 40) + 0.1 * np.arange(80), 64, 4) for _ in range(2))
+        return (rx[:, :, None] * tx[:, None]).reshape(80, -1) + rng.gamma(8, 1 / 2400, (80, 4096))
+
+    losses, probes, _ = over_seeds(make, (64, 64), 8, max_probes=16, seeds=5)
+    assert probes.max() == 16 and probes[50:].mean() < 9 and losses[40:].mean() < 0.5
+
+
+def test_too_few_probes_for_a_grid_get_a_warning():
+    with pytest.warns(UserWarning, match="both axes"):
+        mf.CodebookTracker((16, 16), probes=2)
+
+
+def test_patterns_of_beams_in_order_do_no_harm():
+    wrong = sweeps(np.linspace(-0.9, 0.9, 200), floor=0).T ** 3
+    assert scores(sweeps(PASS), patterns=wrong) == scores(sweeps(PASS))
 
 
 def test_an_outage_keeps_to_the_budget_and_ends_on_the_peak():
@@ -106,7 +201,7 @@ def test_beams_in_no_order():
     assert loss(many, 32, 4, ordered=False) < min(0.05, loss(many, 32, 4))
 
 
-@pytest.mark.parametrize("mark", [np.nan, 0, None])
+@pytest.mark.parametrize("mark", [np.nan, 0])
 def test_only_the_strong_beams_give_a_reading(mark):
     def hide(row):
         return np.where(row > row.max() / 4, row, mark)
@@ -154,22 +249,24 @@ def test_a_silent_start_with_beams_in_no_order(mark):
 
 @pytest.mark.parametrize("twin", [copy.copy, lambda t: pickle.loads(pickle.dumps(t))])
 def test_a_copy_is_independent(twin):
-    def run(tracker, rows):
+    def beams(tracker, rows):
         for row in rows:
             tracker.predict()
             tracker.update(row[tracker.probe_beams()])
             yield tracker.data_beam, tracker.pilots_spent
 
     tracker, powers = mf.CodebookTracker(64, filter="ukf"), sweeps(PASS)
-    list(run(tracker, powers[:5]))
-    assert list(run(twin(tracker), powers[5:30])) == list(run(tracker, powers[5:30]))
+    list(beams(tracker, powers[:5]))
+    assert list(beams(twin(tracker), powers[5:30])) == list(beams(tracker, powers[5:30]))
 
 
 def test_a_start_in_an_outage():
-    powers = sweeps(np.linspace(-0.5, 0.5, 120))
-    powers[:20] = np.random.default_rng(0).normal(0.2, 0.004, (20, 64))
-    chosen = mf.replay(powers).chosen.sel(scheme="tracker").values
-    assert abs(chosen - powers.argmax(axis=1))[60:].max() <= 1
+    def make(seed):
+        powers = sweeps(np.linspace(-0.5, 0.5, 120), seed=seed)
+        powers[:20] = np.random.default_rng(seed).normal(0.2, 0.004, (20, 64))
+        return powers
+
+    assert over_seeds(make, 64)[0, 60:].mean() < 0.2
 
 
 def test_the_alternatives_get_the_same_budget_and_are_scored_alike():

@@ -9,8 +9,6 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.filters.step_size import PAPER_MU
 from mmwfilter.filters.table import make_filter
-from mmwfilter.kernels.lobes import Probes
-from mmwfilter.kernels.paths import Paths
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.process import (
     ChannelProcess,
@@ -20,13 +18,16 @@ from mmwfilter.models.process import (
     state_blocks,
 )
 from mmwfilter.models.statespace import StateSpaceModel
+from mmwfilter.tracking.beam.path import Path
+from mmwfilter.tracking.beam.probes import Arrays, Offers, Probes
 from mmwfilter.tracking.parameters import Model
 from mmwfilter.tracking.probing import Link
 
 RING = 0.55  # radius of the probes round an estimate, in beam widths
-_REACH = 1.5  # beam widths within which the ring's probes hear a path
+_REACH = 1.5  # beam widths within which the ring's probes reach a path
 _FIRST_SPREAD = 0.15  # of a direction that was just found, in beam widths
-_FAINT = 2  # times the audible amplitude: below it, noise can pass for a path or for its loss
+_FAINT = 2  # times the detection threshold: below it, noise can pass for a path or for its loss
+_LONGEST_GAP = 1000  # slots without a pilot after which the filter's estimate is given up
 _LMS_STEP = 0.032  # for an angle, in squared beam widths: five times the paper's at 16 antennas
 
 
@@ -55,17 +56,18 @@ class ChannelFollower:
 
     def __init__(
         self,
-        link: Link,
+        link: Arrays,
         channel: ChannelProcess,
         noise_var: float,
         probes: int | None,
         name: str,
         options: Mapping[str, object],
-        c: Model,
+        model: Model,
     ) -> None:
         if not isinstance(channel, ChannelProcess):
             raise ValueError(f"channel must be a ChannelProcess, got {channel!r:.60}")
-        self._link, self._channel, self._scale, self._c = link, channel, noise_var**0.5, c
+        self._link, self._channel, self._model = link, channel, model
+        self._scale, self._owed = noise_var**0.5, 0.0
         self._ring = link.simplex(RING)
         probes = probes or len(self._ring)
         self._count = min(probes, max(len(self._ring) * channel.paths, probes * 2 // 3))
@@ -75,8 +77,8 @@ class ChannelFollower:
         if name == "lms":
             options = {"mu": steered_mu(link, channel, self._count), **options}
         self.x = state_blocks(channel, 0, np.pi / 2, np.pi / 2)
-        model = StateSpaceModel(channel, self._pilot)
-        self._filter = make_filter(name, model, self.x, 1.0, **options)
+        system = StateSpaceModel(channel, self._pilot)
+        self._filter = make_filter(name, system, self.x, 1.0, **options)
         self._turn, self._peak, self.active, self.coasts = 0, 0.0, False, False
         self._read()
 
@@ -93,51 +95,60 @@ class ChannelFollower:
         self._read()
 
     def _read(self) -> None:
-        link, c, self.x = self._link, self._c, self._filter.x
+        link, self.x = self._link, self._filter.x
         gains, angles = split_state(self.x, len(link.width))
         best, self._cosines = abs(gains).argmax(), np.cos(angles)
         self._amplitude, self.angles = abs(gains[best]) / self._scale, angles[best]
         self.variances = abs(split_state(self._filter.P.diagonal(), len(link.width))[1][best])
         spread = np.sqrt(self.variances) * abs(np.sin(self.angles)) * link.per_width
         self.active = self.active and spread.max() < 1
-        self.coasts = self.active and self._peak < _FAINT * c.audible
+        self.coasts = self.active and self._peak < _FAINT * self._model.threshold
 
-    def predict(self) -> None:
-        """Advance one slot."""
-        if self.active:
+    def predict(self, dt: float) -> None:
+        """Advance by the whole steps of the process that fall within `dt` slots."""
+        steps, self._owed = divmod(self._owed + dt, 1)
+        self.active = self.active and steps < _LONGEST_GAP
+        for _ in range(int(steps) * self.active):
             self._filter.predict()
-            self._peak = max(self._peak * (1 - 1 / self._c.memory), self._amplitude)
+            self._peak = max(self._peak * (1 - 1 / self._model.lifetime), self._amplitude)
             self._read()
 
-    def aim(self) -> Array:
-        """Return the cosines of this slot's probes: round the ring, path after path."""
+    def offers(self) -> Offers:
+        """Return this slot's probes, which must be sent: round the ring, path after path."""
         path, corner = np.divmod(self._turn + np.arange(self._count), len(self._ring))
         self._turn += self._count
-        return self._cosines[path % len(self._cosines)] + self._ring[corner]
+        centres = self._link.widths(self._cosines[path % len(self._cosines)] + self._ring[corner])
+        return Offers(np.full(self._count, np.inf), centres, self._link.sizes + 0 * centres)
 
-    def update(self, probes: Probes, y: Array, paths: Paths) -> None:
+    def update(self, probes: Probes, y: Array, paths: list[Path]) -> None:
         """Take the pilots near its paths. Start anew if a plainly better path is known."""
-        link, A = self._link, len(paths.sizes)
-        cosines, narrow = link.cosines(probes.centres), (probes.used == paths.sizes).all(axis=1)
-
-        def near(points: Array, centres: Array, reach: float) -> Array:
-            return (abs(link.offset(points[:, None], centres)).max(axis=2) < reach).any(axis=1)
-
-        level = 2 * A + 1
-        sure = (paths.x[:, level] - 2 * np.sqrt(paths.P[:, level, level])) * paths.alive
-        order = np.argsort(-sure)[: min(self._channel.paths, np.count_nonzero(sure > 0))]
-        found = link.visible(link.cosines(paths.x[order, :A])).clip(-0.995, 0.995)
-        held = self.active and len(found) and near(found[:1], self._cosines, 1)[0]
-        bar = max(_FAINT * self._c.audible, self._amplitude) if self.active else self._c.audible
-        # What was heard only on a flank may be a ghost of the path that the filter has.
-        if not held and sure.max() > bar and (narrow & near(cosines, found[:1], 0.8)).any():
-            heard = narrow & near(cosines, found, _REACH)
+        link = self._link
+        cosines, narrow = link.cosines(probes.centres), (probes.active == link.sizes).all(axis=1)
+        better = self._better_paths(paths)
+        found = np.array([path.mean.apparent_direction for path in better])
+        found = link.visible(link.cosines(found.reshape(-1, len(link.sizes)))).clip(-0.995, 0.995)
+        held = self.active and self._near(found[:1], self._cosines, 1).any()
+        # What was measured only on a flank may be a ghost of the path that the filter has.
+        if not held and (narrow & self._near(cosines, found[:1], 0.8)).any():
+            used = narrow & self._near(cosines, found, _REACH)
+            phases = np.angle(link.gains(found, probes.w[used], probes.f[used]).conj() @ y[used])
             gains = np.zeros(self._channel.paths, complex)
-            seen = link.gains(found, probes.w[heard], probes.f[heard])
-            gains[: len(found)] = paths.x[order, A] * np.exp(1j * np.angle(seen.conj() @ y[heard]))
+            gains[: len(found)] = [p.mean.apparent_amplitude for p in better] * np.exp(1j * phases)
             angles = np.resize(np.arccos(found), (len(gains), len(link.width)))
             self.start(join_state(gains * self._scale, angles), None)
-        elif self.active and (heard := narrow & near(cosines, self._cosines, _REACH)).any():
-            self._pilot.steer(*link.angles(cosines[heard].clip(-1, 1)))
-            self._filter.update(y[heard])
+        elif self.active and (used := narrow & self._near(cosines, self._cosines, _REACH)).any():
+            self._pilot.steer(*link.angles(cosines[used].clip(-1, 1)))
+            self._filter.update(y[used])
             self._read()
+
+    def _better_paths(self, paths: list[Path]) -> list[Path]:
+        """The paths that surely exist, strongest first, if one is surely worth a new start."""
+        least = {path: path.mean.amplitude - 2 * path.variance.amplitude**0.5 for path in paths}
+        sure = sorted((path for path in paths if least[path] > 0), key=lambda path: -least[path])
+        threshold = self._model.threshold
+        bar = max(_FAINT * threshold, self._amplitude) if self.active else threshold
+        return sure[: self._channel.paths] if sure and least[sure[0]] > bar else []
+
+    def _near(self, points: Array, centres: Array, reach: float) -> Array:
+        """Which `points` lie within `reach` widths of one of the `centres`; all are cosines."""
+        return (abs(self._link.offset(points[:, None], centres)).max(axis=2) < reach).any(axis=1)

@@ -1,0 +1,201 @@
+"""The closed-loop tracker for radios that report only a power per beam."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmwfilter import _checks as check
+from mmwfilter._checks import Array
+from mmwfilter.kernels.peak import DB
+from mmwfilter.tracking import parameters
+from mmwfilter.tracking.codebook.budget import Budget
+from mmwfilter.tracking.codebook.layout import choose_layout
+from mmwfilter.tracking.codebook.levels import Readings
+from mmwfilter.tracking.codebook.ordered import Ordered
+from mmwfilter.tracking.codebook.sweep import Sweep
+from mmwfilter.tracking.codebook.unordered import Unordered
+from mmwfilter.tracking.noise import MOST_TONES, NoiseFloor
+from mmwfilter.tracking.plug_in import PlugIn, check_filter
+from mmwfilter.tracking.slots import SlotTracker
+
+MAX_BEAMS = 4096
+
+
+class CodebookTracker(SlotTracker[Array]):
+    """Follows the best beam of a codebook from a few powers a slot.
+
+    Each slot is ``predict()``, ``indices = probe_beams()``, ``update(powers)``, after which
+    `data_beam` is ready. The first slot sweeps all beams, which also shows the noise floor and the
+    width of a lobe. From then on it asks for the beams that promise most gain.
+
+    Parameters
+    ----------
+    beams : int or pair of int
+        Size of the codebook, or the shape of its grid, whose indices run row after row.
+    probes : int
+        Beams to measure in a slot, on average. It saves some in calm slots and spends them in
+        doubt. After the first sweep, the total so far stays within 10% of this, or three slots'
+        worth while that is more.
+    max_probes : int, optional
+        The most beams in any slot. The first sweep is then spread over several slots.
+    wrap : bool
+        The last beam along an axis lies next to the first, as on a ring.
+    ordered : bool
+        False if neighbouring indices are not neighbouring beams.
+    patterns : array_like, shape (beams, samples), optional
+        Linear power gain of each beam over a common, even grid of angles. The beams may then be in
+        any order.
+    filter : {"ekf", "ukf", "lms", "nlms", "particle"}
+        What follows the peak; ``"ekf"`` is the tracker's own Kalman filter. Beams in no order have
+        no peak to follow.
+    **options
+        For the filter, as in `make_filter`.
+
+    Attributes
+    ----------
+    data_beam : int
+        Index of the beam for data.
+    state : {"acquiring", "tracking", "lost"}
+    pilots_spent : int
+        Beams asked for so far.
+    """
+
+    def __init__(
+        self,
+        beams: int | Sequence[int],
+        probes: int = 4,
+        *,
+        max_probes: int | None = None,
+        wrap: bool = False,
+        ordered: bool = True,
+        patterns: ArrayLike | None = None,
+        filter: str = "ekf",
+        **options: object,
+    ) -> None:
+        super().__init__()
+        shape = tuple(check.count("beams", n) for n in np.atleast_1d(np.array(beams, object)))
+        if len(shape) > 2:
+            raise ValueError(f"beams must be a number or a pair, such as (16, 16), got {beams!r}")
+        count = self._count = check.count("beams", math.prod(shape), 2, MAX_BEAMS)
+        self._probes, self._cap = min(check.count("probes", probes, 2), count), count
+        if max_probes is not None:
+            self._cap = min(check.count("max_probes", max_probes, 2), count)
+        if self._probes > self._cap:
+            raise ValueError(f"probes is {probes}, which is over max_probes = {max_probes}")
+        check_filter(CodebookTracker, filter, options)
+        model = self._model = parameters.MODEL
+        self._layout = choose_layout(shape, bool(wrap), bool(ordered), patterns)
+        if self._layout is None and (wrap or filter != "ekf"):
+            raise ValueError("with ordered=False there is no peak, so wrap and filter do not apply")
+        axes = len(self._layout.shape) if self._layout else 0
+        if self._probes <= axes:
+            warnings.warn(
+                f"{probes} probes cannot follow a peak along both axes of a grid; give 4 or more",
+                stacklevel=2,
+            )
+        self._plug_in = None
+        if filter != "ekf":
+            self._plug_in = PlugIn(axes, 2 * model.acceleration, filter, options)
+        self._sweep: Sweep | None = Sweep(count, self._layout)
+        self._belief: Ordered | Unordered | None = None
+        self._budget = Budget(self._probes, self._cap, model)
+        self._noise = NoiseFloor(None, MOST_TONES)
+        self._weakest, self._amplitude, self.data_beam = math.inf, 0.0, 0
+
+    def probe_beams(self) -> Array:
+        """Return the indices of the beams to measure in this slot."""
+        return self._probe().copy()
+
+    def update(self, powers: ArrayLike | None) -> None:
+        """Close the slot with what the radio measured.
+
+        Parameters
+        ----------
+        powers : array_like, shape (probes,), or None
+            Linear powers in any unit, in the order asked for. A power of 0 or NaN is a beam that
+            was too weak to report. None, as the whole or as an entry, is a report that was lost;
+            so is a masked entry.
+        """
+        self._close_powers("powers", powers)
+        self._report(self._amplitude, 0.5, self._model)
+
+    def _advance(self, dt: float) -> None:
+        if self._belief is not None:
+            self._belief.predict(dt)
+
+    def _plan(self) -> tuple[Array, int]:
+        """Go on with the first sweep, or else buy the best offers."""
+        if self._sweep is not None:
+            best = islice(self._belief.offers(), self._cap // 4) if self._belief else ()
+            beams = self._sweep.extend([offer.beam for offer in best], self._cap)
+        elif self._belief is None:  # the sweep was silent, so go round at the budget's pace
+            beams = (self.pilots_spent + np.arange(self._probes)) % self._count
+        else:
+            beams = np.array(self._budget.buy(self._belief.offers()))
+        return beams, len(beams)
+
+    def _hear(self, powers: Array, present: Array | None) -> None:
+        beams = self._probe() if present is None else self._probe()[present]
+        weakest = float(powers.min(where=powers > 0, initial=self._weakest))
+        if powers.any() and self._belief is None and self._sweep is None:
+            # The first sweep was silent, and the link has come up. The budget pays for another.
+            self._sweep, self.data_beam = (
+                Sweep(self._count, self._layout),
+                int(beams[powers.argmax()]),
+            )
+            self._budget.debt += self._count if self._cap == self._count else 0
+            return
+        if weakest < math.inf:
+            self._weakest = max(weakest, float(powers.max()) * 1e-30)  # as in a computed null
+            self._learn(beams, powers)
+        if self._sweep is not None:
+            self._sweep.note(self._probe())
+            if self._sweep.done(self._belief.narrowest if self._belief else 0.0):
+                self._sweep = None
+
+    def _learn(self, beams: Array, powers: Array) -> None:
+        """Update the noise floor and the belief, and choose the beam for data."""
+        expected = self._belief.levels() if self._belief else np.full(self._count, np.inf)
+        readings = self._readings(beams, powers, expected[beams])
+        if self._belief is not None:
+            self._belief.update(readings)
+        elif self._layout is None:
+            self._belief = Unordered(self._count, readings, self._model)
+        else:
+            self._belief = Ordered(self._layout, readings, self._model, self._plug_in)
+        levels = self._belief.levels()
+        if powers.any():
+            self.data_beam = self._best(readings, levels)
+        # The largest of many noisy readings is high by chance, but seldom twice running.
+        measured = levels[self.data_beam] if powers.any() else readings.floor
+        height = min(expected.max(), measured) - readings.floor
+        deviation = math.sqrt(2 * self._noise.variance)  # of the noise's power, over its mean
+        self._amplitude = math.sqrt(math.expm1(max(height, 0) / DB) / deviation)
+
+    def _best(self, readings: Readings, levels: Array) -> int:
+        """The beam that measured most; or the last data beam, if it may still be better.
+
+        That is if its report was lost, or if it was left out and no lobe can have moved off it.
+        """
+        best, last = int(readings.beams[readings.levels.argmax()]), self.data_beam
+        unseen = last not in readings.beams and (last in self._probe() or self._layout is None)
+        return last if unseen and levels[last] > levels[best] else best
+
+    def _readings(self, beams: Array, powers: Array, expected: Array) -> Readings:
+        """Return powers as levels, after learning the floor from beams `expected` to be near it.
+
+        A beam that was too weak to report counts as half the weakest power that ever was.
+        """
+        noise, filled = self._noise, np.maximum(powers, self._weakest / 2)
+        signal = np.zeros(len(beams))
+        if self._sweep is None and noise.amplitude:
+            signal = (np.exp(expected / DB) / noise.amplitude**2 - 1) / math.sqrt(
+                2 * noise.variance
+            )
+        noise.learn(np.sqrt(filled), signal)
+        floor = 2 * DB * math.log(noise.amplitude or 1.0)
+        return Readings(beams, DB * np.log(filled), powers == 0, floor)
