@@ -30,7 +30,8 @@ class Innovation:
     """
 
     def __init__(self, Z: Array, C: Array, R: sparse.sparray) -> None:
-        self._Z, self._C, self._R = Z, C, R
+        n = 1 + np.flatnonzero(Z.any(axis=0)).max(initial=0)  # h may ignore the last states
+        self._Z, self._C, self._seen, self._R = Z[:, :n], C, C[:n, :n], R
 
     @cached_property
     def _weighted(self) -> Array:
@@ -44,33 +45,33 @@ class Innovation:
 
     @cached_property
     def _core(self) -> Array:
-        """(I + CZᵀR⁻¹Z)⁻¹C, solved in standard deviations, since a delay's unit is so large."""
-        scale = np.sqrt(np.abs(self._C.diagonal()))
+        """C(I + ZᵀR⁻¹ZC)⁻¹, solved in standard deviations, since a delay's unit is so large."""
+        scale = np.sqrt(np.abs(self._seen.diagonal()))
         scale[scale == 0] = 1.0
-        units = scale[:, None] * scale
-        C, information = self._C / units, self._information * units
-        return np.linalg.solve(np.eye(len(C)) + C @ information, C) * units
+        growth = np.eye(len(scale)) + self._seen @ self._information * (scale / scale[:, None])
+        return np.linalg.solve(growth, self._C[: len(scale)] / scale[:, None]).T * scale
 
     def gain(self) -> Array:
-        """Return CZᵀS⁻¹ = (I + CZᵀR⁻¹Z)⁻¹CZᵀR⁻¹, shape (n, dim_z)."""
+        """Return CZᵀS⁻¹ = C(I + ZᵀR⁻¹ZC)⁻¹ZᵀR⁻¹, shape (n, dim_z)."""
         return self._core @ self._weighted
 
     def posterior(self) -> Array:
         """Return the Joseph form (I − KZ)C(I − KZ)ᵀ + KRKᵀ for the K of `gain`."""
-        KZ = self._core @ self._information
-        keep = np.eye(len(KZ)) - KZ
+        KZ, keep = self._core @ self._information, np.eye(len(self._C))
+        keep[:, : len(self._seen)] -= KZ
         return keep @ self._C @ keep.T + KZ @ self._core.T
 
     def distance(self, y: Array) -> float:
         """Return yᵀS⁻¹y for a flat `y`."""
         pull = self._weighted @ y
-        return float(y @ _solver(self._R)[0](y[:, None])[:, 0] - pull @ self._core @ pull)
+        white = y @ _solver(self._R)[0](y[:, None])[:, 0]
+        return float(white - pull @ self._core[: len(pull)] @ pull)
 
     def log_determinant(self) -> float:
         """Return ln det S, over the values that were not missed."""
-        growth = np.eye(len(self._C)) + self._C @ self._information
+        growth = np.eye(len(self._seen)) + self._seen @ self._information
         return float(np.log(_solver(self._R)[1]).sum() + np.linalg.slogdet(growth)[1])
 
     def toarray(self) -> Array:
         """Return S, shape (dim_z, dim_z)."""
-        return self._Z @ self._C @ self._Z.T + self._R.toarray()
+        return self._Z @ self._seen @ self._Z.T + self._R.toarray()

@@ -51,8 +51,9 @@ class PathFilter:
         if isinstance(f, NLMSFilter):
             f.mu = abs(paths.P.diagonal()) / 2  # its 2μ stands for a covariance
         f.update(z)
-        step = f.x.reshape(paths.x.shape)[0] - paths.x[0]
-        if isinstance(f, EKF) and np.any(abs(step.T) > p.RELINEARISE * self._pilot.aperture.widths):
+        step = (f.x.reshape(paths.x.shape)[0].T - paths.places) / self._pilot.aperture.widths
+        mean_square = np.sum(paths.power @ step**2) / paths.power.sum()
+        if isinstance(f, EKF) and mean_square > p.RELINEARISE**2:
             at, f = f.x, self._holding(paths)  # the iterated EKF: linearise where the step ended
             J, h = free.jacobian(at), free.h(at)
             f.update(z, lambda x: J, lambda x: h + J @ (x - at))

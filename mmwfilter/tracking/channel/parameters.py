@@ -12,7 +12,7 @@ CELL_SPREAD = 0.3  # of a place about its cell of the grid
 LOST_SPREAD = 2.0  # beyond which a path is dropped
 AGILITY = 0.3, 400.0  # the range of the learned factor on the process noise
 AGILITY_STEP = 0.2  # how fast that factor is learned
-RELINEARISE = 0.25  # a step after which the EKF iterates once
+RELINEARISE = 0.2  # the RMS step, weighted by power, after which the EKF iterates once
 
 # Jumps
 JUMP_PROBABILITY = 0.01  # per slot and end, unless more jumps were seen
