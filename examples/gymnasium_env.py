@@ -46,8 +46,8 @@ class BeamEnv(gym.Env):
 
     def beams(self, u: np.ndarray) -> SimpleNamespace:
         """Return the beam pairs that point at the cosines `u` (..., 2)."""
-        aoa, aod = np.arccos((u.T + 1) % 2 - 1)
-        return SimpleNamespace(w=self.radio.rx.weights(aoa), f=self.radio.tx.weights(aod))
+        rx, tx = self.radio.rx, self.radio.tx
+        return SimpleNamespace(w=mf.steer(rx, u[..., 0]), f=mf.steer(tx, u[..., 1]))
 
 
 env = BeamEnv(mf.Radio(feedback="power"), [mf.random_scene(seed, 200) for seed in (1000, 1001)])
