@@ -111,7 +111,8 @@ def neighbour_search(search: Search) -> None:
         count = min(near.adjacent, mean, search.cap // 2 + 1)
         room = int(min(search.cap - round(count), search.budget - count - reserve * (left - 1)))
         if room < 1 or not len(waiting):
-            count = min(max(count, mean - 2 * swept / (slots - left) * (left > 1)), search.cap)
+            surplus = search.budget - search.cap * (left - 1)  # what later slots could not spend
+            count = min(max(count, mean - 2 * swept / (slots - left), surplus), search.cap)
         around = near.nearest(search.beam, round(count), turn=left)
         waiting = waiting[~np.isin(waiting, around)] if room > 0 else waiting[:0]
         search.measure(np.union1d(around, waiting[:room]))

@@ -128,3 +128,9 @@ def test_the_neighbour_search_follows_while_a_capped_sweep_goes_on():
 def test_the_neighbour_search_can_still_sweep_late_in_a_pass():
     run = mf.replay(peak(np.tile([10, 50], 5).repeat(40), 64)).sel(scheme="neighbour search")
     assert (run.chosen[-30:] == 50).all()
+
+
+def test_the_neighbour_search_spends_what_it_saved_in_a_small_codebook():
+    powers = np.random.default_rng(0).exponential(size=(200, 7)) ** 4
+    spent = mf.replay(powers, probes=5).probes.sum("sweep").values
+    assert np.ptp(spent) < 7
