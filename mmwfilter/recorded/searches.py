@@ -108,11 +108,11 @@ def neighbour_search(search: Search) -> None:
             waiting = order[(order + left) % _STRIDE == 0]
             swept, recent = swept + len(waiting), _PATIENCE * recent
         mean = search.budget / left
-        count = min(near.adjacent, mean, search.cap // 2 + 1)
+        surplus = min(search.budget - search.cap * (left - 1), search.cap)  # no later slot has room
+        count = max(min(near.adjacent, mean, search.cap // 2 + 1), surplus)
         room = int(min(search.cap - round(count), search.budget - count - reserve * (left - 1)))
         if room < 1 or not len(waiting):
-            surplus = search.budget - search.cap * (left - 1)  # what later slots could not spend
-            count = min(max(count, mean - 2 * swept / (slots - left), surplus), search.cap)
+            count = min(max(count, mean - 2 * swept / (slots - left)), search.cap)
         around = near.nearest(search.beam, round(count), turn=left)
         waiting = waiting[~np.isin(waiting, around)] if room > 0 else waiting[:0]
         search.measure(np.union1d(around, waiting[:room]))
