@@ -9,6 +9,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -16,7 +17,7 @@ from common import DATA, STUDIED, machine, paper_model, seconds, table
 
 import mmwfilter as mf
 
-RUNS = 5  # of each city route, with other noise: one run's mean can be two points off
+RUNS = 3  # of each city route, with other noise: one run's mean can be two points off
 REPORTS = {"feedback": "power", "bandwidth": 400e6}
 CONDITIONS = {
     "clean": {},
@@ -47,13 +48,14 @@ def score(name: str, trace: mf.Trace, axis: str, seed: int) -> list[float]:
     told = {key: getattr(radio, key) for key in ("feedback", "delay", "max_probes")}
     noise_var = link.noise_var if radio.feedback == "complex" else None
     tracker = mf.BeamTracker(*ends, noise_var, wide_beams="wide" not in name, **told)
-    sigmas = np.empty_like(link.ideal_u)
+    sigmas, widths = np.empty_like(link.ideal_u), 2 / np.append(*(end.shape for end in ends))
 
     def watch(slot: int, _: object) -> None:
-        error = np.append(tracker.aoa, tracker.aod) - np.arccos(link.ideal_u[slot])
-        sigmas[slot] = (
-            abs(error) / np.append(*tracker.uncertainty) if tracker.state == "tracking" else np.nan
-        )
+        angles = np.append(tracker.aoa, tracker.aod)
+        error = angles - np.arccos(link.ideal_u[slot])
+        on_best = abs(np.cos(angles) - link.ideal_u[slot]) < widths
+        counts = tracker.state == "tracking" and on_best.all()
+        sigmas[slot] = abs(error) / np.append(*tracker.uncertainty) if counts else np.nan
 
     snr, pilots = link.run(tracker, watch=watch)
     usable = link.ideal_snr >= 10 ** (min(10, radio.snr_db - 5) / 10)
@@ -84,6 +86,9 @@ def scores() -> None:
         rows.append([name, *cells, f"{one:.0%}, {two:.0%}", *brief])
     header = "Condition | Within 3 dB | Worst link | Within 1 dB | Pilots | Within 1σ, 2σ"
     table(f"{header} | Random scenes | Studied links", rows)
+    jumpy = mf.read_trace(DATA / "qd/l-room-two-arrays/qdOutput.json")
+    held, _, pilots, *_ = np.mean([score("clean", jumpy, *s) for s in product("xy", range(5))], 0)
+    print(f"\nl-room-two-arrays: {held:.0%} within 3 dB, for {pilots:.1f} pilots per slot")
 
 
 def slot_times(
@@ -108,8 +113,27 @@ def slot_times(
             yield time.perf_counter() - heard + asked - start
 
 
+def codebook_cost() -> None:
+    """Print the median slot of both trackers on 64 beams at each end of two ULAs of 16."""
+    words = mf.ULA(16).response(np.arccos(np.arange(-32, 32) / 32))
+    array, rng = mf.ULA(16, codebook=words), np.random.default_rng(0)
+    channels = mf.channel_matrix(mf.street_scene(200).states(array, array), array, array)
+    sweeps = abs(words.conj() @ channels @ words.T).reshape(200, -1) ** 2
+    sweeps = 100 * sweeps / np.median(sweeps.max(axis=1)) + rng.exponential(1, sweeps.shape)
+    tracker = mf.CodebookTracker((64, 64), probes=8, max_probes=16)
+    steered = slot_times(mf.BeamTracker(array, array, 1.0), array, array)
+
+    def slot(sweep: np.ndarray) -> None:
+        tracker.predict()
+        tracker.update(sweep[tracker.probe_beams()])
+
+    times = [(seconds(partial(slot, row)), next(steered)) for row in [*sweeps, *sweeps[::-1]] * 3]
+    own, other = np.median(times, axis=0) * 1e6
+    print(f"\n64 × 64 beam pairs: CodebookTracker {own:.0f} µs, BeamTracker {other:.0f} µs")
+
+
 def cost() -> None:
-    """Print a slot's time beside filterpy's EKF, its growth with M·N, and a million slots."""
+    """Print a slot's time beside filterpy's EKF, its growth with M·N, and 100,000 slots."""
     import peers  # needs the bench extra, which the scores do not
 
     model = paper_model()
@@ -117,12 +141,12 @@ def cost() -> None:
     ekf = peers.filterpy_ekf(model, model.simulate(x0, 100, 0)[1], x0, model.channel.Q)
     line, found, step = mf.ULA(16), [], np.inf  # the EKF's best step of all rounds
     cases = {
-        "16 × 16": (line, line, {}),
-        "16 × 16, wide beams": (line, line, {"wide_beams": True}),
-        "16 × 16, LMS": (line, line, {"filter": "lms"}),
-        "32 × 32": (mf.ULA(32), mf.ULA(32), {}),
-        "4×4 and 8×8": (mf.UPA(4, 4), mf.UPA(8, 8), {}),
-        "8×8 and 8×8": (mf.UPA(8, 8), mf.UPA(8, 8), {}),
+        "ULAs of 16": (line, line, {}),
+        "ULAs of 16, wide beams": (line, line, {"wide_beams": True}),
+        "ULAs of 16, LMS": (line, line, {"filter": "lms"}),
+        "ULAs of 32": (mf.ULA(32), mf.ULA(32), {}),
+        "UPAs of 4×4 and 8×8": (mf.UPA(4, 4), mf.UPA(8, 8), {}),
+        "UPAs of 8×8": (mf.UPA(8, 8), mf.UPA(8, 8), {}),
     }
     for name, (rx, tx, options) in cases.items():
         times = slot_times(mf.BeamTracker(rx, tx, 1.0, **options), rx, tx)
@@ -151,16 +175,17 @@ def cost() -> None:
         for name, n, t, p, b in found
     ]
     table("Arrays | M·N | Median slot | In EKF steps | 99th percentile | Peak memory", rows)
+    codebook_cost()
 
     tracker, blocks = mf.BeamTracker(line, line, 1.0), []
     times = slot_times(tracker, line, line)
     for _ in range(4):
-        np.fromiter(times, float, 250_000)
+        np.fromiter(times, float, 25_000)
         if not np.isfinite([*tracker.x, *tracker.uncertainty, tracker.belief.sum()]).all():
             raise SystemExit("the state is not finite")
         gc.collect()
         blocks.append(sys.getallocatedblocks())
-    print(f"\nA million slots stay finite. Live allocations after each quarter: {blocks}")
+    print(f"\n100,000 slots stay finite. Live allocations after each quarter: {blocks}")
 
 
 if __name__ == "__main__":

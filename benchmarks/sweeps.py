@@ -40,6 +40,13 @@ def swept(array: mf.ULA | mf.UPA, cosines: np.ndarray, axes: int | slice) -> lis
     return passes
 
 
+def thinned(passes: list[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return a random third of each pass, and the times of those sweeps."""
+    rng = np.random.default_rng(0)
+    kept = [np.sort(rng.choice(len(powers), len(powers) // 3, replace=False)) for powers in passes]
+    return [powers[k] for powers, k in zip(passes, kept, strict=True)], np.concatenate(kept) / 3
+
+
 def row(name: str, passes: list[np.ndarray], **options: object) -> list[object]:
     """Replay some passes, and return a row of the table."""
     labels = np.repeat(np.arange(len(passes)), [len(powers) for powers in passes])
@@ -52,16 +59,20 @@ if __name__ == "__main__":
     patterns = mf.read_patterns(DATA / "deepsense/codebook")
     line = swept(mf.ULA(16), np.arange(64) / 32 - 1, 1)
     grid = swept(mf.UPA(16, 16), np.indices((16, 16)).reshape(2, -1).T / 8 - 1, slice(1, 3))
+    turntable = 10 ** (np.load(DATA / "sweeps/turntable.npy") / 10)
+    uneven, times = thinned(cars(1))
     rows = [
         row("City routes, 64 beams of a ULA of 16", line, wrap=True),
         row("City routes, a 16×16 grid", grid, beams=(16, 16), probes=8),
         row("Passing cars, scenario 1", cars(1)),
         row("The same, with `patterns`", cars(1), patterns=patterns),
+        row("The same, with `probes=2`", cars(1), probes=2),
+        row("A random third of it, with its times", uneven, times=times),
         row("Passing cars, scenario 6", cars(6)),
-        row("The same, with `patterns`", cars(6), patterns=patterns),
         row("Fixed link, blocked by vehicles", [np.load(DATA / "sweeps/blocked.npy")]),
         row("Car to car, a ring of 256", [np.load(DATA / "sweeps/ring.npy")], wrap=True),
+        row("A receiver on a turntable", [turntable, turntable[::-1]]),
         row("A router's 36 irregular sectors", sectors(), ordered=False),
     ]
-    header = "Sweeps | Probes a slot | Loss (dB) | Best beam found"
+    header = "Sweeps | Probes per slot | Loss (dB) | Best beam found"
     table(f"{header} | Periodic sweep (dB) | Neighbour search (dB)", rows)

@@ -32,7 +32,7 @@ RADIOS = [
 ]
 DRIVES = sorted(DATA.glob("vehicle/ds[17]_*.npz"))
 SCENES = 40
-NUDGES = {"audible": 0.15, "lean": 0.08, "vagueness": 0.08}  # in the logarithm; the others get 0.3
+NUDGES = {"threshold": 0.15, "wide_discount": 0.08}  # in the logarithm; the others get 0.3
 
 
 def jerked(trace: mf.Trace, rng: np.random.Generator) -> mf.Trace:
@@ -82,8 +82,8 @@ def link_case(rng: np.random.Generator) -> Callable[[], float]:
 
 def sweep_case(rng: np.random.Generator) -> Callable[[], float]:
     """Draw a pass, and return what scores `CodebookTracker` on it."""
-    kinds = synthetic.line, synthetic.ring, synthetic.grid, synthetic.sectors
-    powers, options = kinds[rng.choice(4, p=[0.65, 0.15, 0.1, 0.1])](rng)
+    kinds = synthetic.line, synthetic.newcomer, synthetic.ring, synthetic.grid, synthetic.sectors
+    powers, options = kinds[rng.choice(5, p=[0.45, 0.2, 0.15, 0.1, 0.1])](rng)
 
     def score() -> float:
         tracker, losses = mf.CodebookTracker(**options), []

@@ -35,10 +35,15 @@ class NoiseFloor:
         self._first_law = int(np.count_nonzero(_TONES.round(6) > most_tones))
         self.known = self._given and most_tones == 1
 
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of a report of noise alone, over its mean."""
+        return float((2 * self.variance) ** 0.5)
+
     def learn(self, z: Array, expected: Array) -> float:
         """Equation (15): take in amplitudes, and return the old `amplitude` over the new.
 
-        Those count in which the known paths are `expected` to have under half the noise's power.
+        Those count in which the known paths are `expected` to add under half of the noise.
         A zero is a radio's mark for silence, and does not.
         """
         before, quiet = self.amplitude, z[(z > 0) & (expected < 0.5)]

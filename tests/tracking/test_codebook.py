@@ -112,6 +112,15 @@ def test_lost_reports_are_no_evidence_but_silence_is(options):
     assert (lost[5], lost[-1], zeros[5]) == ("tracking", "lost", "lost") and zeros == nans
 
 
+def test_a_link_that_reaches_every_beam_is_not_taken_for_noise():
+    def make(seed):
+        return 100 * lobes(np.full(60, 7.7), 16, 8) + np.random.default_rng(seed).gamma(
+            8, 1 / 8, (60, 16)
+        )
+
+    assert over_seeds(make, 16, seeds=4)[2, 20:].mean() > 0.8
+
+
 def test_it_uses_the_time_between_slots():
     losses = []
     for seed in range(6):

@@ -68,6 +68,11 @@ class End:
         """Add `weights` (paths,) to the birth density, spread over the paths' `lobes`."""
         self.familiar += weights @ (lobes * lobes) / self._area
 
+    def age(self, deaths: float, moves: float) -> None:
+        """Forget the share `deaths` of the familiar places, and spread the share `moves`."""
+        beside = self.familiar[self.around].sum(axis=1) / self.around.shape[1]
+        self.familiar = (1 - deaths) * (self.familiar + moves * (beside - self.familiar))
+
     def offsets(self, direction: Array) -> Array:
         """Return each cell's offset (axes, cells) from a direction (A,), the short way round."""
         period = self.sizes[:, None]
@@ -105,8 +110,8 @@ class Undetected:
         """Equation (7): paths die and are born, and known ones may have turned out of sight."""
         model, rx, tx = self._model, self._rx, self._tx
         deaths = event_chance(dt, model.lifetime)
-        rx.familiar *= 1 - deaths
-        tx.familiar *= 1 - deaths
+        for end in (rx, tx):
+            end.age(deaths, event_chance(model.diffusion * dt, 1))
         density = (
             (model.birth_rate * (rx.anywhere + rx.familiar))[:, None],
             tx.anywhere + tx.familiar,

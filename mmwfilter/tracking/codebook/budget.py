@@ -38,7 +38,7 @@ class Budget:
         self._slots += 1
         leeway = int(probes * min(_LEEWAY * self._slots, model.lifetime))
         credit = max(leeway, _CREDIT * probes)
-        least = min(max(probes - self.debt - leeway, math.ceil(_LEAST * probes)), self._cap)
+        least = min(max(probes - self.debt - leeway, round(_LEAST * probes)), self._cap)
         most = min(max(probes - self.debt + credit, least), self._cap)
         seen = list(islice(offers, max(probes, least)))
         last = math.sqrt(max(seen[probes - 1].value, 0))  # a root, since a search's values are vast

@@ -35,15 +35,15 @@ class Layout:
         self.places = np.indices(tuple(self.shape), float).reshape(len(self.shape), -1)
         self._period = self.shape * (1.0 if wrap else _NO_PERIOD)
 
-    def distances(self, place: Array, unit: Array, wrap: bool) -> Array:
-        """Return each beam's squared distance from a place, with a `unit` (A,) along each axis.
+    def squares(self, place: Array, unit: Array, wrap: bool) -> Array:
+        """Return the beams' squared offsets (A, beams) from a place, in a `unit` (A,).
 
-        With `wrap`, it is the short way round, as if opposite edges met.
+        With `wrap`, they go the short way round, as if opposite edges met.
         """
         offsets, period = self.places - place[:, None], self.shape[:, None]
         if wrap:
             offsets -= period * np.rint(offsets / period)
-        return unit**-2 @ (offsets * offsets)
+        return np.square(offsets / unit[:, None])
 
     def neighbours(self, beam: int, width: Array) -> tuple[Array, Array]:
         """Return the beams whose lobes overlap that of one beam, and by how much."""

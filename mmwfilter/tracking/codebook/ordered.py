@@ -66,13 +66,14 @@ class Ordered:
     def _surroundings(self) -> tuple[Array, Array]:
         """Equation (19): how far each beam is outside the lobe, from 0 to 1, and the birth density.
 
-        A path that leaves at one edge tends to come in at the other, through a grating lobe.
+        A path that leaves at one edge tends to come in at the other, through a grating lobe. On
+        a grid, a new path often shares its row or its column with the old one.
         """
         place, width, layout = self._peak.mean.place, self._peak.width, self._layout
-        self._squares = layout.distances(place, width, layout.wrap)
-        near = 1 / (1 + layout.distances(place, width, wrap=True))
+        self._squares = layout.squares(place, width, layout.wrap).sum(axis=0)
+        near = 1 / (1 + layout.squares(place, width, wrap=True))
         outside = self._squares**2 / (self._squares**2 + 0.5)
-        return outside, self._model.remote + near + self._familiar
+        return outside, (self._model.remote + near).prod(axis=0) + self._familiar
 
     def _stationary(self, outside: Array, density: Array) -> Array:
         """Equation (18): the variance of a residual that was not measured for long."""
@@ -151,9 +152,9 @@ class Ordered:
             near, overlap = self._layout.neighbours(beam, peak.width)
             residuals.update(beam, error, noise, near, overlap)  # (18)
             self._undetected[near] *= 1 - overlap  # (19)
-        best, height = int(beams[heights.argmax()]), float(heights.max())
-        if self._gain[best] < _MAIN_LOBE * self._gain.max() and height > height_of(peak.mean.level):
-            self._switch(best, height)
+        best = int(beams[heights.argmax()])
+        if self._gain[best] < _MAIN_LOBE * self._gain.max():
+            self._switch(best, float(heights.max()))
 
     def _learn_ripple(self, errors: Array, weights: Array) -> None:
         """Follow the weighted standard deviation of the `errors`, taken from their mean size."""

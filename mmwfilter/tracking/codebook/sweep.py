@@ -40,5 +40,5 @@ class Sweep:
         own = np.arange(len(gaps)) != beam
         if (layout := self._layout) is None:
             return np.minimum(gaps, own)
-        squares = layout.distances(layout.places[:, beam], np.ones(len(layout.shape)), layout.wrap)
-        return np.minimum(gaps, squares + 1e-9 * own)
+        squares = layout.squares(layout.places[:, beam], np.ones(len(layout.shape)), layout.wrap)
+        return np.minimum(gaps, squares.sum(axis=0) + 1e-9 * own)

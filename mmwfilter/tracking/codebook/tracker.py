@@ -104,7 +104,7 @@ class CodebookTracker(SlotTracker[Array]):
         self._belief: Ordered | Unordered | None = None
         self._budget = Budget(self._probes, self._cap, model)
         self._noise = NoiseFloor(None, MOST_TONES)
-        self._weakest, self._amplitude, self.data_beam = math.inf, 0.0, 0
+        self._weakest, self._amplitude, self._error, self.data_beam = math.inf, 0.0, 1.0, 0
 
     def probe_beams(self) -> Array:
         """Return the indices of the beams to measure in this slot."""
@@ -130,7 +130,7 @@ class CodebookTracker(SlotTracker[Array]):
     def _plan(self) -> tuple[Array, int]:
         """Go on with the first sweep, or else buy the best offers."""
         if self._sweep is not None:
-            best = islice(self._belief.offers(), self._cap // 4) if self._belief else ()
+            best = islice(self._belief.offers(), math.ceil(self._cap / 4)) if self._belief else ()
             beams = self._sweep.extend([offer.beam for offer in best], self._cap)
         elif self._belief is None:  # the sweep was silent, so go round at the budget's pace
             beams = (self.pilots_spent + np.arange(self._probes)) % self._count
@@ -143,10 +143,8 @@ class CodebookTracker(SlotTracker[Array]):
         weakest = float(powers.min(where=powers > 0, initial=self._weakest))
         if powers.any() and self._belief is None and self._sweep is None:
             # The first sweep was silent, and the link has come up. The budget pays for another.
-            self._sweep, self.data_beam = (
-                Sweep(self._count, self._layout),
-                int(beams[powers.argmax()]),
-            )
+            self._sweep = Sweep(self._count, self._layout)
+            self.data_beam = int(beams[powers.argmax()])
             self._budget.debt += self._count if self._cap == self._count else 0
             return
         if weakest < math.inf:
@@ -170,11 +168,19 @@ class CodebookTracker(SlotTracker[Array]):
         levels = self._belief.levels()
         if powers.any():
             self.data_beam = self._best(readings, levels)
-        # The largest of many noisy readings is high by chance, but seldom twice running.
-        measured = levels[self.data_beam] if powers.any() else readings.floor
-        height = min(expected.max(), measured) - readings.floor
-        deviation = math.sqrt(2 * self._noise.variance)  # of the noise's power, over its mean
-        self._amplitude = math.sqrt(math.expm1(max(height, 0) / DB) / deviation)
+        self._judge(readings, expected, levels[self.data_beam] if powers.any() else readings.floor)
+
+    def _judge(self, readings: Readings, expected: Array, level: float) -> None:
+        """Set the amplitude of (14), from the data beam's `level` and all that were `expected`.
+
+        The largest of many noisy readings is high by chance, but seldom twice running. And where
+        all beams carry signal, the noise is overrated; it is at most the error of the predictions.
+        """
+        strongest = readings.levels.argmax()
+        error = min(abs(readings.levels[strongest] - expected[readings.beams[strongest]]) / DB, 1)
+        self._error = max(error, (1 - self._model.learning_rate) * self._error, MOST_TONES**-0.5)
+        excess = math.expm1(max(min(expected.max(), level) - readings.floor, 0) / DB)
+        self._amplitude = math.sqrt(excess / min(self._noise.deviation, self._error))
 
     def _best(self, readings: Readings, levels: Array) -> int:
         """The beam that measured most; or the last data beam, if it may still be better.
@@ -193,9 +199,7 @@ class CodebookTracker(SlotTracker[Array]):
         noise, filled = self._noise, np.maximum(powers, self._weakest / 2)
         signal = np.zeros(len(beams))
         if self._sweep is None and noise.amplitude:
-            signal = (np.exp(expected / DB) / noise.amplitude**2 - 1) / math.sqrt(
-                2 * noise.variance
-            )
+            signal = (np.exp(expected / DB) / noise.amplitude**2 - 1) / noise.deviation
         noise.learn(np.sqrt(filled), signal)
         floor = 2 * DB * math.log(noise.amplitude or 1.0)
         return Readings(beams, DB * np.log(filled), powers == 0, floor)
