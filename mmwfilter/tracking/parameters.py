@@ -22,7 +22,7 @@ class Model:
 
     # BeamTracker.
     amplitude_drift: float = 0.028  # share by which a path's mean amplitude wanders in a slot
-    fading: float = 0.28  # share by which one slot's amplitude differs from that, until learned
+    fading: float = 0.25  # share by which one slot's amplitude differs from that, until learned
     birth_rate: float = 0.0045  # new paths per slot, on each level
     diffusion: float = 0.35  # share per slot of the birth density that spreads to the next cells
     confirmation: float = 0.4  # paths expected in one spot, at which it becomes a known path

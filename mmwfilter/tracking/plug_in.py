@@ -77,8 +77,10 @@ class PlugIn:
         `z` holds amplitudes over the path's, each of the given `variance`. `x` and `P` are the
         tracker's own belief, from which the filter restarts if it strays, as after a jump.
         """
+        if dt > _LONGEST_GAP:
+            self._started = False
+            return x
         f, shape, axes = self._filter, self._shape, len(x) // 2
-        self._started = self._started and dt < _LONGEST_GAP
         f.F, f.Q, shape.dt = self._same + shape.dt * self._moves, dt * self._Q, dt
         f.predict()
         if len(z) and self._started:

@@ -385,7 +385,7 @@ def test_with_no_spare_pilot_it_still_returns_to_a_path_that_was_blocked(probes)
         assert set(steady) == {probes}
         return np.mean(powers[30:50]) / 1.3**2, np.mean(powers[-20:]) / 4**2
 
-    assert np.all(over_seeds(run, 8, probes=probes) > [0.5, 0.8])
+    assert np.all(over_seeds(run, 8, probes=probes) > [0.7, 0.8])
 
 
 def test_it_uses_the_time_between_slots():

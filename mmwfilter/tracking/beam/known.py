@@ -50,21 +50,18 @@ class KnownPaths:
     def predict(self, dt: float) -> None:
         """Equation (7): predict each path, and drop it if it is too vague or is a stronger one.
 
-        The strongest may grow vaguer than the others, as only it gets the probes to find it again.
+        A path whose prediction is vague gets one slot in which probes may find it again.
         """
         kept = (1 - self._model.learning_rate) ** dt
         self._acceleration, self._recent = kept * self._acceleration, kept**2 * self._recent
         self._upset = kept**2 * self._drop()
         paths, self.paths, self.lost = self.paths, [], []
         for path in sorted(paths, key=lambda path: -path.mean.amplitude):
+            unresolved = max(path.variance.direction.tolist()) > RESOLUTION**2
             path.predict(dt)
             self._acceleration = np.maximum(self._acceleration, kept * path.acceleration)
             self._recent = max(self._recent, float(path.mean.amplitude))
-            strongest = not self.paths and path.mean.amplitude > self._model.threshold
-            if (
-                max(path.variance.direction.tolist())
-                > (self._model.reach if strongest else RESOLUTION) ** 2
-            ):
+            if unresolved or max(path.variance.direction.tolist()) > self._model.reach**2:
                 self.lost.append(path)
             elif all(self._resolved(path, other) for other in self.paths):
                 self.paths.append(path)
