@@ -26,7 +26,8 @@ def retime(paths: Paths, observation: Observation, timing_error: float) -> tuple
     shifts, A = np.arange(-reach, reach + 1) * step, observation.pilots(paths.places)[0]
     by_tone = (A.conj() * observation.y).reshape(len(A), -1, aperture.band).sum(axis=1)
     matches = by_tone @ np.exp(2j * np.pi * np.outer(cast(Array, aperture.tones), shifts))
-    explained = 1 / (np.sum(abs(A) ** 2, axis=1) + 1 / paths.power) @ abs(matches) ** 2
+    gains = observation.fit(paths.places, paths.power).covariance @ matches  # AᴴA has no shift
+    explained = np.sum(matches.conj() * gains, axis=0).real
     delays, shift = np.zeros(paths.x.shape), shifts[explained.argmax()]
     delays[0, -1] = 1.0
     common = min(step, timing_error) ** 2 * np.outer(delays, delays)

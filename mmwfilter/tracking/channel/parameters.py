@@ -7,39 +7,39 @@ slots, and evidence is in nats. A pair holds the value for an angle and that for
 # Motion, as standard deviations
 WALK = 0.015, 0.03  # of a place's random step
 ACCELERATION = 0.002, 0.01  # of its rate's
-BIRTH_RATE = 0.02, 0.2  # of a new path's rate
+BIRTH_RATE = 0.04, 0.2  # of a new path's rate
 CELL_SPREAD = 0.3  # of a place about its cell of the grid
 LOST_SPREAD = 2.0  # beyond which a path is dropped
 AGILITY = 0.3, 400.0  # the range of the learned factor on the process noise
-AGILITY_STEP = 0.2  # how fast that factor is learned
-RELINEARISE = 0.2  # the RMS step, weighted by power, after which the EKF iterates once
+AGILITY_STEP = 0.3  # how fast that factor is learned
+RELINEARISE = 0.1  # the RMS step, weighted by power, after which the EKF iterates once
 
 # Jumps
-JUMP_PROBABILITY = 0.01  # per slot and end, unless more jumps were seen
+JUMP_PROBABILITY = 0.005  # per slot and end, unless more jumps were seen
 JUMP_MEMORY = 0.7  # per slot, of how many were seen
 JUMP_SCALE = 2.0  # half of all jumps are shorter
 JUMP_RATE = 0.2  # the deviation that a jump adds to the rate
 JUMP_EVIDENCE = 2.0  # that the new direction must have in the slot itself
 NEAR = 0.75  # a move that is left to the filter
 ODDS_MEMORY = 0.5  # per slot, of the odds that a path is elsewhere
-CELL_MISMATCH = 0.05  # the share of a path's energy that its nearest cell does not explain
+CELL_MISMATCH = 0.03  # the share of a path's energy that its nearest cell does not explain
 
 # Birth and death
 SEARCH_SLOTS = 4  # whose residuals are searched together
 BIRTHS = 2  # the most in a slot
 BIRTH_ODDS = -5.0  # the log-odds at which a candidate is tried as a path
-BIRTH_POWER = 0.3  # the median power of a new path, over that of all known ones
+BIRTH_POWER = 0.15  # the median power of a new path, over that of all known ones
 CLUSTERED = 0.5  # the share of new paths whose direction at an end is near a recent path's
 CLUSTER_MEMORY = 0.8  # per slot, of those directions
 POWER_MEMORY = 0.7  # per slot, of a path's power
-DEATH_RATE = 0.3  # the log-odds of existence that a path loses per slot
-MOST_ODDS = 8.0  # and the most that it can have
+DEATH_RATE = 0.5  # the log-odds of existence that a path loses per slot
+MOST_ODDS = 6.0  # and the most that it can have
 
 # Beams
 EXPLORING = 0.25  # the least share of the beams that search
 ACCURATE = 3e-4  # the paths' relative error at which half of the beams search
 FAIRNESS = 0.25  # a path's share of the other beams is its power to this exponent
-DITHER = 0.3  # their offset from the path
+DITHER = 0.25  # their offset from the path
 HEDGE = 4.0  # their power in another direction, over the odds that the path is there
 DETECTABLE = 50.0  # the SNR, summed over tones, that a searching beam leaves to a path
 SOUGHT = 0.01, 5000.0  # its path is no weaker than this share of the known SNR, or of the second
