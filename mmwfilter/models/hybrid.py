@@ -8,6 +8,7 @@ from scipy import sparse
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array, Seed
+from mmwfilter.kernels.small import largest
 from mmwfilter.models.arrays import AntennaArray, weights_at
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.pilots import Pilot, as_pilot
@@ -135,6 +136,10 @@ class HybridMeasurement:
     def observation(self, y: Pilot) -> Observation:
         """Return the pilots `y` with their noise made white; the fits of the library take this."""
         z, missed = as_pilot(y, self.dim_z, self.shape)
+        if largest(z) > 1e40 * self._noise_var**0.5:
+            raise ValueError("y is over 800 dB above the noise; check its scale and noise_var")
+        if len(z) >= 16 and z[::2].max() < 0 and not z[1::2].any():
+            warnings.warn("y is real and negative, like dBm; give complex pilots", stacklevel=3)
         symbols = -1, self._mixed, self.shape[1]
         values, w, present = z.view(complex).reshape(symbols), self._w, None
         if missed is not None:
@@ -182,6 +187,16 @@ def as_hybrid(pilot: BeamMeasurement | HybridMeasurement) -> HybridMeasurement:
     arrival, departure = np.split(pilot.table.beams, [len(pilot.rx.shape)], axis=1)
     w, f = weights_at(pilot.rx, arrival), weights_at(pilot.tx, departure)
     return HybridMeasurement(pilot.rx, pilot.tx, w, f, pilot.noise_var)
+
+
+def warn_if_quiet(level: float) -> None:
+    """Warn if the pilots' mean power over the noise's, `level`, is less than noise alone gives."""
+    if 0 < level < 0.02:
+        warnings.warn(
+            f"the pilots have only {level:.2g} of the noise's power, so noise_var is too large. "
+            "It is a linear variance, and not in dB",
+            stacklevel=3,
+        )
 
 
 def warn_if_unresolved(pilot: HybridMeasurement) -> None:

@@ -258,3 +258,16 @@ def test_beams_that_cannot_resolve_an_angle_get_a_warning():
         tracker.channel(TONES)
     with pytest.raises(RuntimeError, match="filter='bilms'"):
         tracker.smooth()
+
+
+def test_wrong_units_are_named():
+    tracker, rng = mf.ChannelTracker(RX, TX, 26.0, tones=TONES), np.random.default_rng(0)
+    with pytest.warns(UserWarning, match="noise_var is too large"):
+        for time in range(5):
+            step(tracker, matrices(*paths_at(time, rng)), rng)
+    tracker.predict()
+    tracker.probe_beams()
+    with pytest.raises(ValueError, match="scale"):
+        tracker.update(np.full((8, 16), 1e200j))
+    with pytest.warns(UserWarning, match="dBm"):
+        tracker.update(np.full((8, 16), -70 + 0j))

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
-from mmwfilter.models.hybrid import HybridMeasurement, as_hybrid, warn_if_unresolved
+from mmwfilter.models.hybrid import HybridMeasurement, as_hybrid, warn_if_quiet, warn_if_unresolved
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.pilots import Pilot
 from mmwfilter.models.process import join_state
@@ -58,6 +58,8 @@ def acquire(
     warn_if_unresolved(hybrid)
     if not observation.y.any():
         return np.zeros(0), np.zeros((0, 0))
+    if observation.y.size >= 8:
+        warn_if_quiet(float(np.mean(abs(observation.y) ** 2)))
     pursuit = Pursuit(grid, observation)
     return _state(observation, pursuit.run(paths), pursuit.power)
 

@@ -33,7 +33,7 @@ CLUSTERED = 0.5  # the share of new paths whose direction at an end is near a re
 CLUSTER_MEMORY = 0.8  # per slot, of those directions
 POWER_MEMORY = 0.7  # per slot, of a path's power
 DEATH_RATE = 0.5  # the log-odds of existence that a path loses per slot
-MOST_ODDS = 6.0  # and the most that it can have
+MOST_ODDS = 6.0  # and the most that it carries into the next slot
 
 # Beams
 EXPLORING = 0.25  # the least share of the beams that search

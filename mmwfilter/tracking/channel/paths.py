@@ -115,5 +115,5 @@ def weigh(paths: Paths, fit: Fit) -> Paths:
     return paths._replace(
         gains=fit.gains,
         power=p.POWER_MEMORY * paths.power + (1 - p.POWER_MEMORY) * (measured + variance),
-        log_odds=np.minimum(paths.log_odds + evidence - p.DEATH_RATE, p.MOST_ODDS),
+        log_odds=paths.log_odds - p.DEATH_RATE + evidence,
     )

@@ -46,7 +46,8 @@ class Recursion:
 
     def predict(self, belief: Belief, dt: float) -> Belief:
         """Drop the paths that have ended, and move the others on by `dt` slots."""
-        paths = alive = belief.paths.only(belief.paths.log_odds > 0)
+        alive = belief.paths.only(belief.paths.log_odds > 0)
+        paths = alive = alive._replace(log_odds=np.minimum(alive.log_odds, p.MOST_ODDS))
         F, Q = self._motion.matrices(paths, dt)
         if len(paths.ids):
             paths = self._filter.predict(paths, F, Q)

@@ -11,7 +11,7 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array, Seed
 from mmwfilter.filters.bilms import backward_share
 from mmwfilter.models.arrays import AntennaArray, user_angles
-from mmwfilter.models.hybrid import HybridMeasurement, warn_if_unresolved
+from mmwfilter.models.hybrid import HybridMeasurement, warn_if_quiet, warn_if_unresolved
 from mmwfilter.models.pilots import Pilot
 from mmwfilter.models.sounding import Aperture
 from mmwfilter.tracking.channel import smoothing
@@ -23,6 +23,7 @@ from mmwfilter.tracking.slots import SlotTracker
 # Each filter's name, with that of its forward pass.
 FORWARD = {"lms": "lms", "ekf": "ekf", "ukf": "ukf", "bilms": "lms", "weighted-bilms": "lms"}
 FORWARD |= {"nlms": "nlms", "rts": "ekf", "ukf-rts": "ukf"}
+_FIRST_SLOTS = 5  # in which the pilots are compared with noise_var
 _SURE = 0.9  # the probability of a path at which the state is "tracking"
 
 
@@ -107,6 +108,7 @@ class ChannelTracker(SlotTracker[Weights]):
         self._prober = Prober(self._recursion.grid, self._pilot.noise_var, symbols, chains, rng)
         self._belief, self._dt = self._recursion.nothing(), 0.0
         self._period: list[smoothing.Slot] = []
+        self._first_levels: list[float] = []
         if symbols == 1 and tx.size > 1:
             warnings.warn("one symbol per slot cannot resolve the AoD; use two", stacklevel=2)
 
@@ -146,6 +148,10 @@ class ChannelTracker(SlotTracker[Weights]):
             pilot.steer(*self._request)
         if y is not None:
             observation = pilot.observation(y)
+            if len(self._first_levels) < _FIRST_SLOTS:
+                levels = [*self._first_levels, float(np.mean(abs(observation.y) ** 2))]
+                warn_if_quiet(max(levels) if len(levels) == _FIRST_SLOTS else 1.0)
+                self._first_levels = levels
             self._belief = self._recursion.update(self._belief, observation)
         if self._name != FORWARD[self._name]:
             kept = self._belief._replace(recent=[])
