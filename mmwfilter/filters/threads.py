@@ -1,9 +1,12 @@
 """Sharing work among threads. The kernels release the GIL, so threads use all cores."""
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
+from contextlib import ContextDecorator, ExitStack
+from functools import cache, cached_property
+from typing import Any
 
 from mmwfilter import _checks as check
 
@@ -37,3 +40,35 @@ def share_out(work: Callable[[int], None], pieces: int, jobs: int) -> None:
         wait(helpers)
     for helper in helpers:
         helper.result()
+
+
+class _OneBlasThread(ContextDecorator):
+    """Keeps BLAS to one thread while any caller is inside.
+
+    A slot's matrices are small. More threads gain nothing, and on a busy machine they wait for each
+    other for many times the slot's own time.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._callers, self._limit = threading.Lock(), 0, ExitStack()
+
+    @cached_property
+    def _blas(self) -> Any:
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController().select(user_api="blas")
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._callers:
+                self._limit.enter_context(self._blas.limit(limits=1))
+            self._callers += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if not self._callers:
+                self._limit.close()
+
+
+one_blas_thread = _OneBlasThread()

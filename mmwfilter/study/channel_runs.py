@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmwfilter._checks import Array
+from mmwfilter.filters.threads import one_blas_thread
 from mmwfilter.models.hybrid import HybridMeasurement
 from mmwfilter.models.measurement import channel_matrix
 from mmwfilter.models.trace import Trace
@@ -43,6 +44,7 @@ class Experiment:
         rng = np.random.default_rng([self.seed, index, 0])
         return OfdmLink(trace, self.pilot.aperture, self.timing_error, rng)
 
+    @one_blas_thread
     def run(self, trace: Trace, index: int, name: str, methods: Collection[str]) -> Chunk:
         """Return each method's NMSE, rate and ideal rate (3, slots), and the tracked ``paths``."""
         link, noise_var = self.link(trace, index), self.pilot.noise_var

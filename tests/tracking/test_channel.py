@@ -6,8 +6,10 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mmwfilter as mf
+from mmwfilter.filters.threads import one_blas_thread
 
 RX, TX, TONES, NOISE = mf.ULA(8), mf.ULA(8), np.arange(-8, 8) * 12.5e6, 0.01
 SEEDS = range(3)
@@ -271,3 +273,15 @@ def test_wrong_units_are_named():
         tracker.update(np.full((8, 16), 1e200j))
     with pytest.warns(UserWarning, match="dBm"):
         tracker.update(np.full((8, 16), -70 + 0j))
+
+
+def test_the_users_blas_threads_are_given_back():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        with one_blas_thread:
+            settled(slots=2)
+            assert 1 in threads()
+        assert threads() == before

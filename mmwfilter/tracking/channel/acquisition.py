@@ -9,6 +9,7 @@ import numpy as np
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
+from mmwfilter.filters.threads import one_blas_thread
 from mmwfilter.models.hybrid import HybridMeasurement, as_hybrid, warn_if_quiet, warn_if_unresolved
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.pilots import Pilot
@@ -131,6 +132,7 @@ class Pursuit:
         self._energy = self._scan.energy
         self.power = np.vdot(observation.y, observation.y).real / self._energy.max()
 
+    @one_blas_thread
     def run(self, paths: int | None) -> Array:
         """Return the places of `paths` paths, or of all that pass the threshold."""
         aperture, samples = self._grid.aperture, self._scan.tones.sum()

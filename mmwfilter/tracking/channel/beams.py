@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwfilter._checks import Array
+from mmwfilter.filters.threads import one_blas_thread
 from mmwfilter.models.arrays import AntennaArray, realised
 from mmwfilter.tracking.channel import parameters as p
 from mmwfilter.tracking.channel.grid import Grid
@@ -28,6 +29,7 @@ class Prober:
         self._noise_var, self._symbols, self._chains = noise_var, symbols, chains
         self._digital = chains == grid.aperture.rx.size
 
+    @one_blas_thread
     def draw(self, paths: Paths, prior: Array) -> Weights:
         """Return beams for the known `paths`, and for new ones with the `prior` of directions."""
         known, rng, symbols = len(paths.ids), self._rng, self._symbols

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwfilter._checks import Array
+from mmwfilter.filters.threads import one_blas_thread
 from mmwfilter.models.hybrid import HybridMeasurement
 from mmwfilter.models.sounding import Observation
 from mmwfilter.tracking.channel import jumps
@@ -44,6 +45,7 @@ class Recursion:
         none, chance = self._motion.nothing(len(self.grid.uniform)), np.full(2, p.JUMP_PROBABILITY)
         return Belief(none, none, none.P, none.P, chance, self.grid.uniform, [], 0)
 
+    @one_blas_thread
     def predict(self, belief: Belief, dt: float) -> Belief:
         """Drop the paths that have ended, and move the others on by `dt` slots."""
         alive = belief.paths.only(belief.paths.log_odds > 0)
@@ -57,6 +59,7 @@ class Recursion:
             paths = jumps.spread(paths, self.grid, self.grid.distances(paths.places), chance)
         return belief._replace(paths=paths, prior=paths, F=F, Q=Q)
 
+    @one_blas_thread
     def update(self, belief: Belief, observation: Observation) -> Belief:
         """Take in a slot's pilots."""
         scan, residual = self.grid.scan(observation), observation.y
