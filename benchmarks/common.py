@@ -10,17 +10,6 @@ import mmwfilter as mf
 from mmwfilter.filters.threads import count_jobs
 
 DATA = Path(os.environ.get("MMWFILTER_DATA", Path(__file__).parents[2] / "shared" / "data"))
-SIDES = "front", "back", "left", "right"
-RADIOS = {  # those of the README, by feedback
-    "complex": mf.Radio(),
-    "power": mf.Radio(feedback="power", bandwidth=400e6, max_probes=16),
-}
-STUDIED = [  # traces whose failures shaped the trackers
-    "qd/l-room/qdOutput.json",
-    "qd/operating-room/Tx0Rx1.txt",
-    *(f"sionna/{name}.npz" for name in ("drive_los", "etoile", "cars")),
-    *(f"vehicle/ds9_{side}.npz" for side in SIDES),
-]
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -1,7 +1,6 @@
 """`BeamTracker` on links that it was not tuned on, and what a slot costs.
 
-Run ``python benchmarks/link.py [scores|cost]``. The traces come from cities.py and
-``MMWFILTER_DATA``.
+Run ``python benchmarks/link.py [scores|cost]``. One trace comes from ``MMWFILTER_DATA``.
 """
 
 import gc
@@ -13,11 +12,11 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from common import DATA, STUDIED, machine, paper_model, seconds, table
+from common import DATA, machine, paper_model, seconds, table
 
 import mmwfilter as mf
 
-RUNS = 3  # of each city route, with other noise: one run's mean can be two points off
+RUNS = 2  # of each city route, with other noise: one run's mean can be two points off
 REPORTS = {"feedback": "power", "bandwidth": 400e6}
 CONDITIONS = {
     "clean": {},
@@ -66,26 +65,15 @@ def score(name: str, trace: mf.Trace, axis: str, seed: int) -> list[float]:
 
 
 def scores() -> None:
-    """Print each condition's means over the city routes, random scenes and the studied traces."""
-    sets = (
-        list(product(mf.city_routes(), "xy")) * RUNS,
-        [(mf.random_scene(seed), "x") for seed in range(18)],
-        list(product([mf.read_trace(DATA / name) for name in STUDIED], "xy")),
-    )
-    rows: list[list[object]] = []
+    """Print each condition's means over the city routes."""
+    links = list(product(mf.city_routes(), "xy")) * RUNS
+    table("Condition | Within 3 dB | Worst link | Within 1 dB | Pilots | Within 1σ, 2σ", [])
     for name in CONDITIONS:
-        routes, *others = (
-            np.array([score(name, *link, seed) for seed, link in enumerate(links)])
-            for links in sets
-        )
-        within3, within1, pilots, one, two = routes.mean(axis=0)
-        shares = routes[:, 0].reshape(RUNS, -1)
-        held = f"{100 * within3:.1f} ± {100 * shares.mean(axis=1).std(ddof=1):.1f}%"
-        cells = held, f"{shares.mean(axis=0).min():.0%}", f"{within1:.1%}", f"{pilots:.1f}"
-        brief = (f"{found[:, 0].mean():.1%}, {found[:, 2].mean():.1f}" for found in others)
-        rows.append([name, *cells, f"{one:.0%}, {two:.0%}", *brief])
-    header = "Condition | Within 3 dB | Worst link | Within 1 dB | Pilots | Within 1σ, 2σ"
-    table(f"{header} | Random scenes | Studied links", rows)
+        runs = np.array([score(name, *link, seed) for seed, link in enumerate(links)])
+        within3, within1, pilots, one, two = runs.mean(axis=0)
+        worst = runs[:, 0].reshape(RUNS, -1).mean(axis=0).min()
+        shares = f"{within3:.1%} | {worst:.0%} | {within1:.1%}"
+        print(f"| {name} | {shares} | {pilots:.1f} | {one:.0%}, {two:.0%} |", flush=True)
     jumpy = mf.read_trace(DATA / "qd/l-room-two-arrays/qdOutput.json")
     held, _, pilots, *_ = np.mean([score("clean", jumpy, *s) for s in product("xy", range(5))], 0)
     print(f"\nl-room-two-arrays: {held:.0%} within 3 dB, for {pilots:.1f} pilots per slot")

@@ -24,7 +24,7 @@ class Model:
     amplitude_drift: float = 0.028  # share by which a path's mean amplitude wanders in a slot
     fading: float = 0.25  # share by which one slot's amplitude differs from that, until learned
     birth_rate: float = 0.0045  # new paths per slot, on each level
-    diffusion: float = 0.35  # share per slot of the birth density that spreads to the next cells
+    diffusion: float = 0.35  # per slot: how fast the birth density spreads, for 16 antennas
     confirmation: float = 0.4  # paths expected in one spot, at which it becomes a known path
     horizon: float = 3.0  # slots beyond the data beam's for which a direction should be known
     switch_loss: float = 1.0  # nats of rate that are lost by serving the wrong one of two paths

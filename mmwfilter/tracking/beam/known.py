@@ -42,10 +42,11 @@ class KnownPaths:
     """
 
     def __init__(self, arrays: Arrays, model: Model) -> None:
-        self._arrays, self._model, self._recent, self._upset = arrays, model, 0.0, 0.0
+        self._arrays, self._model = arrays, model
         self.paths: list[Path] = []
         self.lost: list[Path] = []
         self._acceleration = np.zeros(len(arrays.sizes))  # the most of any recent path
+        self._recent = self._recent_drop = 0.0  # likewise, the amplitude and its sudden loss
 
     def predict(self, dt: float) -> None:
         """Equation (7): predict each path, and drop it if it is too vague or is a stronger one.
@@ -54,7 +55,7 @@ class KnownPaths:
         """
         kept = (1 - self._model.learning_rate) ** dt
         self._acceleration, self._recent = kept * self._acceleration, kept**2 * self._recent
-        self._upset = kept**2 * self._drop()
+        self._recent_drop = kept**2 * self._drop()
         paths, self.paths, self.lost = self.paths, [], []
         for path in sorted(paths, key=lambda path: -path.mean.amplitude):
             unresolved = max(path.variance.direction.tolist()) > RESOLUTION**2
@@ -68,13 +69,14 @@ class KnownPaths:
 
     def _drop(self) -> float:
         """The largest share of its strength that a path has lately lost at once."""
-        return max([self._upset, *(path.drop for path in self.paths)])
+        return max([self._recent_drop, *(path.drop for path in self.paths)])
 
     def _resolved(self, path: Path, other: Path) -> bool:
-        """Tell whether the beams can tell two paths apart."""
+        """Tell whether the beams of either end can tell two paths apart."""
         sizes = self._arrays.sizes
         offset = (path.mean.direction - other.mean.direction + sizes / 2) % sizes - sizes / 2
-        return max(map(abs, offset.tolist())) > RESOLUTION
+        rx, tx = offset[: len(self._arrays.rx_sizes)], offset[len(self._arrays.rx_sizes) :]
+        return bool(max(rx @ rx, tx @ tx) > RESOLUTION**2)
 
     def footprints(self, probes: Probes) -> dict[Path, Footprint]:
         """Return how the probes meet each path."""

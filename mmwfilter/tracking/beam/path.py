@@ -84,7 +84,7 @@ def _events(rx_axes: int, axes: int, dt: float, lifetime: float) -> _Events:
 @lru_cache(4)
 def _points(axes: int) -> tuple[Array, float]:
     """Points over the apparent direction, and the share of its variance that lies between them."""
-    count = 32 if axes <= 2 else 64
+    count = 32 if axes <= 2 else 192
     between = (4 * count) ** (-2 / axes)
     return normal_points(axes, count) * math.sqrt(1 - between), between
 

@@ -37,15 +37,15 @@ class Pointing:
         """Return up to `most` offers for each path."""
         if serving.path is None:
             return []
-        offers, upset = [], 1 / self._model.lifetime
+        offers, doubts = [], 1 / self._model.lifetime
         for path in paths:
             if path is not serving.path:
                 chance = self._chance_to_lead(path, serving)
                 doubt = chance * (1 - chance)
-                upset += doubt
+                doubts += doubt
                 if chance > price / 10:  # or else no probe of it would pay
                     offers.append(self._around(path, chance, doubt, noise, price, most))
-        near = self._around(serving.path, 1.0, upset, noise, price, most)
+        near = self._around(serving.path, 1.0, doubts, noise, price, most)
         return [near, *self._beyond(serving.path, price, near.value[0]), *offers]
 
     def _beyond(self, path: Path, price: float, ceiling: float) -> list[Offers]:
@@ -68,9 +68,8 @@ class Pointing:
     def _chance_to_lead(self, path: Path, serving: Serving) -> float:
         """The chance that a path is stronger than the serving one."""
         amplitude, variance = path.amplitude(self._delay)
-        lead = (amplitude - math.hypot(serving.amplitude, 1)) / math.sqrt(
-            variance + serving.variance
-        )
+        deviation = math.sqrt(variance + serving.variance)
+        lead = (amplitude - math.hypot(serving.amplitude, 1)) / deviation
         return (1 + math.tanh(LOGISTIC * lead / 2)) / 2
 
     def _costs(self, path: Path, serves: float, doubt: float) -> Array:

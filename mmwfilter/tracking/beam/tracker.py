@@ -3,7 +3,6 @@
 import math
 import warnings
 from functools import partial, reduce
-from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -194,9 +193,9 @@ class BeamTracker(SlotTracker[Beams]):
         z, noise = self._over_noise(y, footprints), self._noise.variance
         explained = known.update(known.paths, probes, footprints, z, noise)  # (4)
         undetected.update(probes, z, explained, noise)  # (8)
-        born = [
-            known.add(*path) for path in islice(iter(undetected.detect, None), MAX_PATHS)
-        ]  # (9)
+        born: list[Path | None] = []
+        while len(born) < MAX_PATHS and (found := undetected.detect()):  # (9)
+            born.append(known.add(*found))
         if due := [path for path in known.paths if path in born]:
             known.update(due, probes, known.footprints(probes), z, noise)  # finer than a cell
         self._last = probes, y.copy()

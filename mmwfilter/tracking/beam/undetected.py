@@ -99,7 +99,8 @@ class Undetected:
         for end in (self._rx, self._tx):  # very large arrays resolve more paths
             end.anywhere *= math.sqrt(max(1, arrays.sizes.prod() / 1024))
         even = np.outer(self._rx.anywhere, self._tx.anywhere).astype(np.float32)
-        self.births, self.intensity = model.birth_rate * even, np.tile(even, (LEVELS, 1, 1))
+        self._birth_rate = model.birth_rate * max(len(arrays.sizes) / 2, 1)  # and so do panels
+        self.births, self.intensity = self._birth_rate * even, np.tile(even, (LEVELS, 1, 1))
 
     @property
     def levels(self) -> Array:
@@ -111,9 +112,10 @@ class Undetected:
         model, rx, tx = self._model, self._rx, self._tx
         deaths = event_chance(dt, model.lifetime)
         for end in (rx, tx):
-            end.age(deaths, event_chance(model.diffusion * dt, 1))
+            speed = end.sizes.max(initial=0) / 16  # in widths, which narrow as an array grows
+            end.age(deaths, event_chance(model.diffusion * speed**2 * dt, 1))
         density = (
-            (model.birth_rate * (rx.anywhere + rx.familiar))[:, None],
+            (self._birth_rate * (rx.anywhere + rx.familiar))[:, None],
             tx.anywhere + tx.familiar,
         )
         self.births = np.multiply(*density, dtype=np.float32)
