@@ -33,7 +33,7 @@ class Model:
 
     # CodebookTracker.
     reading_error: float = 0.1  # dB, at the floor
-    ripple: float = 0.45  # dB: the least by which a real lobe strays from the model's
+    ripple: float = 0.25  # dB: the least by which a real lobe strays from the model's
     jitter: float = 0.06  # widths by which a peak wanders in a slot, besides its rate
     fade: float = 11.0  # dB by which its level changes in a slot
     spread: float = 0.18  # share of the peak's height by which weaker paths lift other beams
