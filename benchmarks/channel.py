@@ -1,4 +1,4 @@
-"""`ChannelTracker`: its errors under seven radios, and its time and memory against size.
+"""`ChannelTracker`: its errors on outside traces, and its time and memory against size.
 
 Run ``python benchmarks/channel.py``, or name a part: ``errors`` or ``cost``.
 """
@@ -8,27 +8,21 @@ import sys
 import time
 
 import numpy as np
-from common import machine, table
+from common import DATA, STUDIED, machine, table
 
 import mmwfilter as mf
 from mmwfilter.simulation.ofdm import receive
-from mmwfilter.study.comparison import city_links
 
-RADIOS = {
-    "The default": {},
-    "SNR 10 dB": {"snr_db": 10},
-    "Timing errors of 10 ns, random phase": {"timing_error": 10e-9},
-    "Random beams, 4 chains": {"given_beams": True, "chains": 4},
-    "Digital, 2 symbols": {"symbols": 2, "chains": 16},
-    "One tone, 4 chains, 30 dB": {"subcarriers": 1, "chains": 4, "snr_db": 30},
-    "Panels of 4 × 4 and 8 × 8, 4 chains": {"rx": mf.UPA(4, 4), "tx": mf.UPA(8, 8), "chains": 4},
-}
+RADIOS = {"The default": {}, "Random beams, 4 chains": {"given_beams": True, "chains": 4}}
 SIZES = [(16, 32, 2), (16, 256, 2), (16, 2048, 2), (64, 256, 2), (64, 256, 16)]  # M, tones, chains
 
 
 def errors() -> None:
-    """Print the NMSE in dB on every third city link."""
-    links, names = dict([*city_links().items()][::3]), ["lms", "bilms", "ekf", "rts", "genie"]
+    """Print the NMSE in dB on the studied traces, every second one turned by 90°."""
+    yaws = ([np.pi / 2 * (i % 2), 0, 0] for i in range(len(STUDIED)))
+    traces = (mf.read_trace(DATA / name)[:400] for name in STUDIED)
+    links = [trace.turned(yaw, yaw) for trace, yaw in zip(traces, yaws, strict=True)]
+    names = ["lms", "bilms", "ekf", "rts", "genie"]
     rows: list[list[object]] = []
     for label, radio in RADIOS.items():
         result = mf.track_channel(links, names, jobs=None, **radio)
