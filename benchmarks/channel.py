@@ -1,18 +1,26 @@
 """`ChannelTracker`: its errors on outside traces, and its time and memory against size.
 
-Run ``python benchmarks/channel.py``, or name a part: ``errors`` or ``cost``.
+Run ``python benchmarks/channel.py``, or name a part: ``errors`` or ``cost``. The traces come
+from ``MMWFILTER_DATA``.
 """
 
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
-from common import DATA, STUDIED, machine, table
+from common import DATA, machine, table
 
 import mmwfilter as mf
 from mmwfilter.simulation.ofdm import receive
 
+STUDIED = [  # traces whose failures shaped the tracker
+    "qd/l-room/qdOutput.json",
+    "qd/operating-room/Tx0Rx1.txt",
+    *(f"sionna/{name}.npz" for name in ("drive_los", "etoile", "cars")),
+    *(f"vehicle/ds9_{side}.npz" for side in ("front", "back", "left", "right")),
+]
 RADIOS = {"The default": {}, "Random beams, 4 chains": {"given_beams": True, "chains": 4}}
 SIZES = [(16, 32, 2), (16, 256, 2), (16, 2048, 2), (64, 256, 2), (64, 256, 16)]  # M, tones, chains
 
@@ -32,9 +40,7 @@ def errors() -> None:
 
 
 def one_size(antennas: int, count: int, chains: int) -> None:
-    """Print the processor time of a slot with six paths, and this process's peak memory."""
-    import resource
-
+    """Print the processor time of a slot with six paths, and on Linux the peak memory."""
     rx, tx, rng = mf.ULA(antennas), mf.ULA(16), np.random.default_rng(0)
     tones, spent = (np.arange(count) - count / 2) * 400e6 / count, []
     x = np.r_[rng.normal(0, 0.4, 12), rng.uniform(0.5, 2.6, 12), rng.uniform(0, 8e-8, 6)]
@@ -48,7 +54,7 @@ def one_size(antennas: int, count: int, chains: int) -> None:
         y, resumed = receive(H, pilot, rng), time.process_time()
         tracker.update(y)
         spent.append(time.process_time() - resumed + paused - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1000
     print(f"{np.median(spent[50:]) * 1e3:.1f} ms|{peak:.0f} MB")
 
 

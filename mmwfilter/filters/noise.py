@@ -16,13 +16,14 @@ from mmwfilter.kernels.small import largest, least_variance
 
 Noise: TypeAlias = Array | sparse.sparray
 
+_FLOAT = np.dtype(float)
 VAST = 1e20  # a variance from here on is how people write "not measured"
 DIVERGED = "the Kalman filter's state is no longer finite; check the scale of z, P, Q and R"
 
 
 def as_covariance(name: str, value: ArrayLike | None, size: int) -> Array:
     """Return a covariance as a matrix. One that already is gets only its variances checked."""
-    if type(value) is np.ndarray and value.shape == (size, size) and value.dtype == float:
+    if type(value) is np.ndarray and value.shape == (size, size) and value.dtype == _FLOAT:
         top = largest(value)
         if -least_variance(value) <= 1e-12 * top < math.inf:  # rounding may dip below 0
             return value
@@ -31,7 +32,7 @@ def as_covariance(name: str, value: ArrayLike | None, size: int) -> Array:
 
 def as_noise(R: ArrayLike | sparse.sparray, size: int) -> Noise:
     """`as_covariance` for R, which may be sparse."""
-    if not isinstance(R, sparse.sparray | sparse.spmatrix):
+    if type(R) is np.ndarray or not isinstance(R, sparse.sparray | sparse.spmatrix):
         return as_covariance("R", R, size)
     if R.shape != (size, size):
         raise ValueError(f"R must have shape ({size}, {size}), got shape {R.shape}")
@@ -42,7 +43,7 @@ def as_noise(R: ArrayLike | sparse.sparray, size: int) -> Noise:
 
 def unmeasured(R: ArrayLike | sparse.sparray, z: Array) -> Array | None:
     """Return which values have a variance that is vast, also beside `z`; None if none has."""
-    if (type(R) is np.ndarray and R.dtype == float and largest(R) < VAST) or R is None:
+    if (type(R) is np.ndarray and R.dtype is _FLOAT and largest(R) < VAST) or R is None:
         return None
     variances = as_noise(R, len(z)).diagonal()
     vast = (variances >= VAST) & (variances >= 1e12 * z * z)
