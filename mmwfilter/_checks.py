@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection
+from difflib import get_close_matches
 from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
@@ -50,6 +51,12 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(options)}")
     return value
+
+
+def hint(name: str, known: Collection[str], otherwise: str) -> str:
+    """Return the question whether an unknown `name` is a `known` one misspelt, if one is close."""
+    close = get_close_matches(name, known, 1)
+    return f"did you mean {close[0]!r}?" if close else otherwise
 
 
 def made_by(maker: str, result: object, variable: str) -> None:

@@ -79,7 +79,7 @@ def compare(
         shared |= {"rx_axis": rx_axis or "x", "tx_axis": tx_axis or "x", "keep_phase": keep_phase}
         scenario = TraceScenario(trace=o.open_trace(trace, link, carrier), **shared)
     usual = [name for name in PAPER_FILTERS if not steer or name != "bilms"]
-    names = usual if filters is None else filters.lower().replace(",", " ").split()
+    names = usual if filters is None else o.names(filters)
 
     with (
         dask_executor(scheduler) if scheduler else nullcontext() as pool,

@@ -42,16 +42,14 @@ def compare_trackers(
     scenes: Annotated[
         int | None, Option(help=f"Random scenes; by default {comparison.SCENES}.")
     ] = None,
-    cities: Annotated[
-        bool, Option("--cities", help="The twelve built-in city routes, each facing two ways.")
-    ] = False,
+    cities: o.Cities = False,
     curves: Annotated[
         bool, Option(help="Turn each tracker's knob for the plot: five runs in place of one.")
     ] = True,
     link: o.Link = None,
     carrier: o.Carrier = None,
     seed: o.Seed = 0,
-    jobs: Annotated[int | None, Option(help="Processes; by default one per core.")] = None,
+    jobs: o.Processes = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     checkpoint: Annotated[
         Path | None, Option(metavar="DIR", help="Keep finished links here, and resume from them.")
@@ -69,7 +67,7 @@ def compare_trackers(
         o.refuse_without_trace(link=link, carrier=carrier)
         count = comparison.SCENES if scenes is None else scenes
         links = comparison.city_links() if cities else comparison.random_links(count)
-    names = None if trackers is None else trackers.lower().replace(",", " ").split()
+    names = None if trackers is None else o.names(trackers)
     with (
         dask_executor(scheduler) if scheduler else nullcontext() as pool,
         progress_bar("Links") as bar,

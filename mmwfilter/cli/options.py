@@ -23,6 +23,10 @@ Out = Annotated[
 ]
 Seed = Annotated[int, Option(help="Seed of the random draws.")]
 Jobs = Annotated[int | None, Option(help="Threads; by default one per core.")]
+Processes = Annotated[int | None, Option(help="Processes; by default one per core.")]
+Cities = Annotated[
+    bool, Option("--cities", help="The twelve built-in city routes, each facing two ways.")
+]
 Antennas = Annotated[int, Option(help="Number of antennas in the linear array.")]
 Shape = Annotated[str, Option(help="Antennas: 16 for a ULA, 8x8 for a UPA.")]
 Spacing = Annotated[float, Option(help="Element spacing in wavelengths.")]
@@ -57,6 +61,11 @@ def array(
         case [size1, size2]:
             return UPA(size1, size2, spacing, axes=axes or "yz", phase_bits=bits)
     raise ValueError(f"{flag} must have one or two sizes, got {shape!r}")
+
+
+def names(text: str) -> list[str]:
+    """Parse names that are joined by commas or spaces."""
+    return text.lower().replace(",", " ").split()
 
 
 def pairs(flag: str, items: list[str] | None, example: str) -> dict[str, str]:

@@ -28,9 +28,7 @@ def track_channel(
     traces: Annotated[
         list[Path] | None, Argument(help="Ray traces; by default a built-in street.")
     ] = None,
-    cities: Annotated[
-        bool, Option("--cities", help="The twelve built-in city routes, each facing two ways.")
-    ] = False,
+    cities: o.Cities = False,
     filters: Annotated[
         str | None, Option(help=f"From {', '.join(study.ALL_COMPARED)}; by default the first six.")
     ] = None,
@@ -55,7 +53,7 @@ def track_channel(
     link: o.Link = None,
     carrier: o.Carrier = None,
     seed: o.Seed = 0,
-    jobs: Annotated[int | None, Option(help="Processes; by default one per core.")] = None,
+    jobs: o.Processes = None,
     as_json: o.Json = False,
     out: o.Out = None,
 ) -> None:
@@ -69,7 +67,7 @@ def track_channel(
     with progress_bar("Runs") as bar:
         result = study.track_channel(
             city_links() if cities else links or None,
-            study.COMPARED if filters is None else filters.lower().replace(",", " ").split(),
+            study.COMPARED if filters is None else o.names(filters),
             rx=o.array("--rx", rx, spacing, rx_axis),
             tx=o.array("--tx", tx, spacing, tx_axis),
             snr_db=snr,

@@ -1,7 +1,6 @@
 """The table of filter names, and `make_filter`."""
 
 from collections.abc import Callable, Mapping
-from difflib import get_close_matches
 from functools import partial
 from inspect import signature
 from typing import Any, NamedTuple
@@ -71,9 +70,8 @@ def look_up(
     method = FILTERS[check.choice("filter", name, FILTERS)]
     if unknown := sorted(set(options) - {*method.options, "seed"}):
         arguments = signature(caller).parameters if caller else ()
-        close = get_close_matches(unknown[0], [*arguments, *method.options], 1)
         takes = f"the filter {name!r} takes {', '.join(method.options) or 'none'}"
-        hint = f"did you mean {close[0]!r}?" if close else takes
+        hint = check.hint(unknown[0], [*arguments, *method.options], takes)
         raise ValueError(f"there is no option {unknown[0]!r}; {hint}")
     given = {key: options[key] for key in method.options if key in options}
     return method, {**method.preset, **given}

@@ -86,14 +86,14 @@ class Experiment:
         period = max(2, _PERIOD_VALUES // link.channel(0).size)
         for k in range(slots):
             stop_if_abandoned()
-            beams = random_beams(pilot, drawn)
             if name == "acquire":
-                pilot.steer(*beams)
+                pilot.steer(*random_beams(pilot, drawn))
                 x = acquire(pilot, receive(link.channel(k), pilot, noise))[0]
                 yield name, k, channel_matrix(x, pilot.rx, pilot.tx, pilot.tones)
                 continue
             tracker.predict()
-            pilot.steer(*(beams if self.given_beams else tracker.probe_beams()))
+            beams = random_beams(pilot, drawn) if self.given_beams else tracker.probe_beams()
+            pilot.steer(*beams)
             tracker.update(y := receive(link.channel(k), pilot, noise), beams=pilot)
             yield name, k, tracker.channel()
             for row, path in zip(paths[:, k].T, tracker.paths, strict=False):

@@ -1,6 +1,5 @@
 """One of the library's filters, put in charge of the serving path's direction and rate."""
 
-import difflib
 import inspect
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
@@ -28,8 +27,7 @@ def check_filter(tracker: type, name: str, options: Mapping[str, object]) -> Non
     own = [key for key in inspect.signature(tracker).parameters if key != "options"]
     if unknown := sorted(options.keys() - {*method.options, "seed"}):
         takes = [*own, *method.options]
-        close = difflib.get_close_matches(unknown[0], takes, 1)
-        hint = f"did you mean {close[0]!r}?" if close else f"it takes {', '.join(takes)}"
+        hint = check.hint(unknown[0], takes, f"it takes {', '.join(takes)}")
         raise ValueError(f"{tracker.__name__} has no option {unknown[0]!r}; {hint}")
 
 
