@@ -15,10 +15,12 @@ import numba
 from numba.misc.appdirs import user_cache_dir
 
 
-def source_digest() -> str:
-    """Return a hash of every kernel's source, and of the compiler's version."""
-    digest = hashlib.sha256(numba.__version__.encode())
-    for file in sorted(resources.files(__package__).iterdir(), key=lambda file: file.name):
+@cache
+def source_digest(package: str = "mmwfilter.kernels") -> str:
+    """Return a hash of the source in a `package` and those around it, and of Numba's version."""
+    outer = package.rpartition(".")[0]
+    digest = hashlib.sha256((source_digest(outer) if "." in outer else numba.__version__).encode())
+    for file in sorted(resources.files(package).iterdir(), key=lambda file: file.name):
         if file.name.endswith((".py", ".pyc")):
             digest.update(file.read_bytes())
     return digest.hexdigest()[:16]

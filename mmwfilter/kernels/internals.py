@@ -14,7 +14,7 @@ import numba
 from numba.core import caching, codegen, compiler, serialize
 from numba.core.types import unliteral
 
-from mmwfilter.kernels.cache import cache_folder
+from mmwfilter.kernels.cache import cache_folder, source_digest
 
 
 def _overriding(cls: Any) -> Any:
@@ -51,6 +51,7 @@ class _Locator(caching._CacheLocator):
     def __init__(self, function: Callable[..., object]) -> None:
         self._py_file = function.__code__.co_filename
         self._line = function.__code__.co_firstlineno
+        self._package = function.__module__.rpartition(".")[0]
 
     @classmethod
     def from_function(cls, py_func: Callable[..., object], py_file: str) -> Self:
@@ -60,7 +61,7 @@ class _Locator(caching._CacheLocator):
         return str(cache_folder())
 
     def get_source_stamp(self) -> str:
-        return cache_folder().name
+        return source_digest(self._package)
 
     def get_disambiguator(self) -> str:
         return str(self._line)

@@ -51,6 +51,20 @@ def test_kernels_are_kept_outside_the_package_and_never_stale(run, tmp_path):
     assert run(**home)[0] == 3
 
 
+def test_a_step_outside_the_kernels_is_never_stale(run, tmp_path):
+    tracking, cache = tmp_path / "mmwfilter" / "tracking", str(tmp_path / "cache")
+    (tracking / "channel" / "step.py").write_text(
+        "from mmwfilter.kernels.lanes import brief\n"
+        "from mmwfilter.tracking.constant import VALUE\n"
+        "step = brief(lambda: VALUE)"
+    )
+    for value in (1, 22):
+        (tracking / "constant.py").write_text(f"VALUE = {value}")
+        used = f"from mmwfilter.tracking.channel.step import step; assert step() == {value}"
+        assert run(used, NUMBA_CACHE_DIR=cache)[0] == 1
+    assert len(list(tmp_path.glob("cache/**/step.*.nbi"))) == 1
+
+
 def test_a_damaged_file_costs_one_compilation(run, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     run(**cache)
