@@ -17,7 +17,7 @@ MAX_PATHS = 256
 MAX_PILOTS = 65_536
 MAX_VALUES = 250_000_000
 
-_FLOAT = np.dtype(float)
+_ARRAY, _FLOAT = np.ndarray, np.dtype(float)
 
 
 def count(name: str, value: object, low: int = 1, high: int | None = None) -> int:
@@ -67,7 +67,9 @@ def made_by(maker: str, result: object, variable: str) -> None:
 
 def is_plain(value: object, shape: tuple[int, ...]) -> TypeGuard[Array]:
     """Tell, at little cost, that `value` is a float array of this shape. It may hold NaN."""
-    return type(value) is np.ndarray and value.shape == shape and value.dtype == _FLOAT
+    if type(value) is not _ARRAY or value.shape != shape:
+        return False
+    return value.dtype is _FLOAT or value.dtype == _FLOAT
 
 
 def finite(

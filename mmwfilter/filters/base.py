@@ -103,9 +103,10 @@ class BaseFilter:
         self.measurement, self.x, self.P = model.measurement, x0.copy(), P0
         self.F, self.Q = np.array(model.channel.F), np.array(model.channel.Q)
         self.dim_z, self._sparse_R = model.dim_z, getattr(model.measurement, "sparse_R", None)
-        vars(self).pop("R", None)
         if self._sparse_R is None:
             self.R = np.array(model.measurement.R)
+        else:
+            vars(self).pop("R", None)
         self._settle()
         return self
 
@@ -113,9 +114,10 @@ class BaseFilter:
         """Give a filter that has seen nothing the attributes that a step would."""
         self.z = self._like_x(np.full(self.dim_z, None))
         self.y, self.K = self._like_x(np.zeros(self.dim_z)), np.zeros((self.dim_x, self.dim_z))
-        self._keep_parts(None)
         if self._sparse_R is None:
-            self.S, self.SI = np.zeros((2, self.dim_z, self.dim_z))
+            (self.S, self.SI), self._parts = np.zeros((2, self.dim_z, self.dim_z)), None
+        else:
+            self._keep_parts(None)
         self.x_prior, self.P_prior = self.x.copy(), copy.copy(self.P)
         self.x_post, self.P_post = self.x.copy(), copy.copy(self.P)
 
@@ -133,10 +135,10 @@ class BaseFilter:
         self.x_post, self.P_post = x.copy(), None if P is None else P.copy()
         if missed is not None:
             self.z = np.where(missed.reshape(z.shape), cast(Array, None), z)
-        if isinstance(S, np.ndarray):
-            self.S, self._parts = without(missed, S), None
-        elif S is not None:
+        if isinstance(S, Innovation):
             self._keep_parts(S)
+        elif S is not None:
+            self.S, self._parts = S if missed is None else without(missed, S), None
 
     def _keep_parts(self, S: Innovation | None) -> None:
         self._parts = S
@@ -150,13 +152,15 @@ class BaseFilter:
         """
         size = self.dim_z if self.measurement is None else self.measurement.dim_z
         z, missed = as_pilot(z, size, getattr(self.measurement, "shape", None))
-        own = self.R if self._sparse_R is None else self._own_noise()
+        if self._sparse_R is not None:
+            self._own_noise()
         if size != self.dim_z and self.measurement is not None:
             self.dim_z = size
             if self._sparse_R is None:
-                variance = None if sparse.issparse(own) else isotropic(own)
-                own = self.R = self.measurement.R if variance is None else variance * np.eye(size)
-        if (vast := unmeasured(own if R is None else R, z)) is None:
+                variance = None if sparse.issparse(self.R) else isotropic(self.R)
+                self.R = self.measurement.R if variance is None else variance * np.eye(size)
+        R = self.R if R is None and self._sparse_R is None else R
+        if R is None or (vast := unmeasured(R, z)) is None:
             return z, missed
         return np.where(vast, 0.0, z), vast if missed is None else vast | missed
 

@@ -1,13 +1,14 @@
 """filterpy's EKF, wired to a model and with its traps closed."""
 
-from typing import Self
+from functools import cached_property
+from typing import Self, cast
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 from numpy.typing import ArrayLike
 
 from mmwfilter._checks import Array
-from mmwfilter.filters.base import Function, Spread, atomic
+from mmwfilter.filters.base import Function, atomic
 from mmwfilter.filters.linearised import LinearisedFilter, Residual, blame, joseph
 from mmwfilter.filters.noise import as_covariance, check_result, floored, inverse
 from mmwfilter.filters.run import known_start
@@ -21,6 +22,11 @@ class EKF(LinearisedFilter, ExtendedKalmanFilter):
     """filterpy's ``ExtendedKalmanFilter``, whose ``update`` needs only the pilot."""
 
     P: Array
+
+    @cached_property
+    def K(self) -> Array:  # type: ignore[override]
+        """The last gain, shape (dim_x, dim_z). With a sparse R it is built when you read it."""
+        return cast(Innovation, self._parts).gain()
 
     @classmethod
     def from_model(cls, model: StateSpaceModel, x0: Array, P0: Array | None) -> Self:
@@ -53,22 +59,22 @@ class EKF(LinearisedFilter, ExtendedKalmanFilter):
     ) -> None:
         """Update with a pilot; the arguments are those of `LMSFilter.update`."""
         x, z, h, J, missed = self._linearise(z, HJacobian, Hx, R, args, hx_args, residual)
+        P, noise, y = as_covariance("P", self.P, self.dim_x), self._noise(R, missed), z - h
+        if not isinstance(noise, np.ndarray):  # the same step, with no dim_z × dim_z matrix
+            parts = Innovation(J, P, noise)
+            x_next, P = x + parts.correction(y), parts.posterior()
+            if largest(x_next) + largest(P) == np.inf:
+                blame(x, h, J)
+                check_result(x_next, P)
+            self.__dict__.pop("K", None)
+            return self._updated(x_next, P, z, missed, y, parts)
         if largest(x) + largest(h) + largest(J) == np.inf:
             blame(x, h, J)
-        P, noise, y = as_covariance("P", self.P, self.dim_x), self._noise(R, missed), z - h
-        S: Spread
-        if isinstance(noise, np.ndarray):
-            noise = floored(noise, (J * J).dot(P.diagonal()))
-            S = J.dot(P).dot(J.T) + noise
-            SI = inverse(S, missed)
-            K = P.dot(J.T).dot(SI)
-            P = joseph(P, K, J, noise)
-        else:  # the same gain, with no dim_z × dim_z matrix
-            S = Innovation(J, P, noise)
-            K, P = S.gain(), S.posterior()
-        x = x + K.dot(y)
+        noise = floored(noise, (J * J).dot(P.diagonal()))
+        S = J.dot(P).dot(J.T) + noise
+        SI = inverse(S, missed)
+        K = P.dot(J.T).dot(SI)
+        x, P = x + K.dot(y), joseph(P, K, J, noise)
         check_result(x, P)
-        self.K = K
-        if isinstance(noise, np.ndarray):
-            self.SI = SI
+        self.K, self.SI = K, SI
         self._updated(x, P, z, missed, y, S)

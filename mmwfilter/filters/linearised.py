@@ -1,8 +1,10 @@
 """What LMS and the EKF share: the one place that calls h, and the covariance of x + K(z − h)."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
+from numpy import inf, subtract
 from numpy.typing import ArrayLike
 
 from mmwfilter import _checks as check
@@ -14,6 +16,8 @@ from mmwfilter.kernels.small import largest
 from mmwfilter.models.pilots import Pilot
 
 Residual = Callable[[Array, Array], ArrayLike]
+
+_identity = lru_cache(8)(np.eye)
 
 
 def linearise(
@@ -44,7 +48,7 @@ def linearise(
         J = check.finite("HJacobian(x)", np.atleast_2d(J), (m, n))
     if not check.is_plain(h, z.shape):
         h = check.vector("Hx(x)", np.atleast_1d(h), m).reshape(z.shape)
-    if residual is not np.subtract:
+    if residual is not subtract:
         h = z - check.vector("residual", np.atleast_1d(residual(z, h)), m).reshape(z.shape)
     if missed is not None:
         h, J = np.where(missed.reshape(z.shape), 0.0, h), np.where(missed[:, None], 0.0, J)
@@ -59,7 +63,7 @@ def blame(x: Array, y: Array, J: Array) -> None:
 
 def joseph(P: Array, K: Array, J: Array, R: Noise) -> Array:
     """Return the covariance of x + K(z − h(x)), for any gain K."""
-    keep = np.eye(len(P)) - K.dot(J)
+    keep = _identity(len(P)) - K.dot(J)
     return keep.dot(P).dot(keep.T) + K.dot(R.dot(K.T))
 
 
@@ -86,7 +90,8 @@ class LinearisedFilter(BaseFilter):
         """Check a call of ``update``, and return x, z, h(x), J and what was missed."""
         x = self._state()
         z, missed = self._pilot(z, R)
-        HJacobian, Hx = self._functions(HJacobian, Hx)
+        if Hx is None:
+            HJacobian, Hx = self._functions(HJacobian, Hx)
         z, h, J = linearise(x, z, missed, HJacobian, Hx, args, hx_args, residual)
         return x, z, h, J, missed
 
@@ -100,7 +105,7 @@ class LinearisedFilter(BaseFilter):
         x = F.dot(self._state())
         if control is not None:
             x += self._like_x(control)
-        if largest(x) == np.inf:
+        if largest(x) == inf:
             check.finite("x", self.x)
             check.finite("F", F)
             raise DivergenceError("x has overflowed; check F")

@@ -14,6 +14,7 @@ from mmwfilter.filters.noise import as_covariance
 from mmwfilter.filters.sparse import Innovation
 from mmwfilter.filters.step_size import PAPER_MU as PAPER_MU
 from mmwfilter.filters.step_size import check_step, checked_mu, diverged, lms_mu, matched_mu
+from mmwfilter.kernels.small import largest
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.pilots import Pilot
 from mmwfilter.models.process import ChannelProcess
@@ -102,7 +103,7 @@ class LMSFilter(LinearisedFilter):
         x, z, h, J, missed = self._linearise(z, HJacobian, Hx, R, args, hx_args, residual)
         e = z - h
         mu = self._matched_mu(J) if self._matched else self._mu
-        K = 2.0 * mu.dot(J.T)  # μ is diagonal, and `dot` is @ with less overhead
+        K = (mu + mu).dot(J.T)  # 2μJᵀ, in the form with least overhead; μ is diagonal
         x_next = x + K.dot(e)
         self._accept(x, x_next, z, missed, e, J, K, R)
         self._mu = mu
@@ -130,9 +131,10 @@ class LMSFilter(LinearisedFilter):
         S: Spread = None
         if P is not None:
             P, noise = as_covariance("P", P, self.dim_x), self._noise(R, missed)
-            S = J @ P @ J.T + noise if isinstance(noise, np.ndarray) else Innovation(J, P, noise)
+            is_dense = isinstance(noise, np.ndarray)
+            S = J.dot(P).dot(J.T) + noise if is_dense else Innovation(J, P, noise)
             P = joseph(P, K, J, noise)
-            if not np.isfinite(P).all():
+            if largest(P) == np.inf:
                 raise diverged(self.mu)
         elif R is not None:
             self._noise(R)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from numpy import ndarray
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -12,7 +13,7 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.errors import DivergenceError
 from mmwfilter.kernels.kalman import FAINT, LOST, TINY
-from mmwfilter.kernels.small import largest, least_variance
+from mmwfilter.kernels.small import largest, least, least_variance
 
 Noise: TypeAlias = Array | sparse.sparray
 
@@ -23,7 +24,7 @@ DIVERGED = "the Kalman filter's state is no longer finite; check the scale of z,
 
 def as_covariance(name: str, value: ArrayLike | None, size: int) -> Array:
     """Return a covariance as a matrix. One that already is gets only its variances checked."""
-    if type(value) is np.ndarray and value.shape == (size, size) and value.dtype == _FLOAT:
+    if type(value) is ndarray and value.shape == (size, size) and value.dtype == _FLOAT:
         top = largest(value)
         if -least_variance(value) <= 1e-12 * top < math.inf:  # rounding may dip below 0
             return value
@@ -32,18 +33,23 @@ def as_covariance(name: str, value: ArrayLike | None, size: int) -> Array:
 
 def as_noise(R: ArrayLike | sparse.sparray, size: int) -> Noise:
     """`as_covariance` for R, which may be sparse."""
-    if type(R) is np.ndarray or not isinstance(R, sparse.sparray | sparse.spmatrix):
+    if type(R) is ndarray or not isinstance(R, sparse.sparray | sparse.spmatrix):
         return as_covariance("R", R, size)
     if R.shape != (size, size):
         raise ValueError(f"R must have shape ({size}, {size}), got shape {R.shape}")
-    if largest(R.data) == math.inf or R.diagonal().min() <= 0:
+    if largest(R.data) == math.inf or least(R.data[0] if is_diagonal(R) else R.diagonal()) <= 0:
         raise ValueError("a sparse R must be finite, with positive variances")
     return R
 
 
+def is_diagonal(R: sparse.sparray) -> bool:
+    """Tell, at little cost, that a sparse R stores its whole diagonal and nothing else."""
+    return R.format == "dia" and R.data.shape == (1, R.shape[0]) and not R.offsets[0]
+
+
 def unmeasured(R: ArrayLike | sparse.sparray, z: Array) -> Array | None:
     """Return which values have a variance that is vast, also beside `z`; None if none has."""
-    if (type(R) is np.ndarray and R.dtype is _FLOAT and largest(R) < VAST) or R is None:
+    if type(R) is ndarray and R.dtype is _FLOAT and largest(R) < VAST:
         return None
     variances = as_noise(R, len(z)).diagonal()
     vast = (variances >= VAST) & (variances >= 1e12 * z * z)
@@ -62,7 +68,7 @@ def without(missed: Array | None, covariance: Noise) -> Noise:
     """Return a covariance with zeros in the rows and columns of the missed values."""
     if missed is None:
         return covariance
-    if isinstance(covariance, np.ndarray):
+    if isinstance(covariance, ndarray):
         return np.where(missed | missed[:, None], 0.0, covariance)
     kept = sparse.diags(1.0 - missed)
     return kept @ covariance @ kept

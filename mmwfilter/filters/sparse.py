@@ -8,18 +8,41 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from mmwfilter._checks import Array
+from mmwfilter.filters.noise import is_diagonal
+from mmwfilter.kernels.lanes import summing
+from mmwfilter.kernels.small import columns_used, largest, least, solved
 
 _RIDGE = 1e-10  # of each variance: two chains with equal weights make R singular
+
+
+def _white_variance(R: sparse.sparray) -> float | None:
+    """r, if R is plainly r·I."""
+    return top if is_diagonal(R) and 0 < least(R.data[0]) == (top := largest(R.data[0])) else None
 
 
 def _solver(R: sparse.sparray) -> tuple[Callable[[Array], Array], Array]:
     """The function M ↦ R⁻¹M, and the pivots of R. A missed value counts with a variance of 1."""
     variances = R.diagonal()
-    if R.format == "dia" and not R.offsets.any():
+    if is_diagonal(R):
         pivots = variances + (variances == 0)
-        return lambda M: M / pivots[:, None], pivots
+        return lambda M: (M.T / pivots).T, pivots
     factors = splu((R + sparse.diags(_RIDGE * variances + (variances == 0))).tocsc())
     return factors.solve, np.abs(factors.U.diagonal())
+
+
+@summing
+def _core(C: Array, information: Array) -> Array:
+    """C(I + information·C)⁻¹, solved in standard deviations, since a delay's unit is so large."""
+    n = len(information)
+    scale, growth, scaled = np.empty(n), np.eye(n), np.empty((n, len(C)))
+    for i in range(n):
+        scale[i] = np.sqrt(abs(C[i, i])) or 1.0
+        for j in range(len(C)):
+            scaled[i, j] = C[j, i] / scale[i]
+    product = scaled[:, :n].copy() @ information
+    for i, j in np.ndindex(n, n):
+        growth[i, j] += product[i, j] * scale[j]
+    return solved(growth, scaled).T * scale
 
 
 class Innovation:
@@ -30,46 +53,42 @@ class Innovation:
     """
 
     def __init__(self, Z: Array, C: Array, R: sparse.sparray) -> None:
-        n = 1 + np.flatnonzero(Z.any(axis=0)).max(initial=0)  # h may ignore the last states
+        n = columns_used(Z)  # h may ignore the last states
         self._Z, self._C, self._seen, self._R = Z[:, :n], C, C[:n, :n], R
 
     @cached_property
-    def _weighted(self) -> Array:
-        """ZᵀR⁻¹."""
-        return _solver(self._R)[0](self._Z).T
-
-    @cached_property
-    def _information(self) -> Array:
-        """ZᵀR⁻¹Z."""
-        return self._weighted @ self._Z
-
-    @cached_property
-    def _core(self) -> Array:
-        """C(I + ZᵀR⁻¹ZC)⁻¹, solved in standard deviations, since a delay's unit is so large."""
-        scale = np.sqrt(np.abs(self._seen.diagonal()))
-        scale[scale == 0] = 1.0
-        growth = np.eye(len(scale)) + self._seen @ self._information * (scale / scale[:, None])
-        return np.linalg.solve(growth, self._C[: len(scale)] / scale[:, None]).T * scale
+    def _solved(self) -> tuple[Array, float, Array, Array]:
+        """W and r with W/r = ZᵀR⁻¹, the information ZᵀR⁻¹Z, and the core C(I + ZᵀR⁻¹ZC)⁻¹."""
+        r = _white_variance(self._R)
+        W, r = (self._Z.T, r) if r else (_solver(self._R)[0](self._Z).T, 1.0)
+        information = W.dot(self._Z) / r
+        return W, r, information, _core(np.ascontiguousarray(self._C), information)
 
     def gain(self) -> Array:
         """Return CZᵀS⁻¹ = C(I + ZᵀR⁻¹ZC)⁻¹ZᵀR⁻¹, shape (n, dim_z)."""
-        return self._core @ self._weighted
+        W, r, _, core = self._solved
+        return core / r @ W
+
+    def correction(self, y: Array) -> Array:
+        """Return Ky for the K of `gain`, without building K."""
+        W, r, _, core = self._solved
+        return core.dot(W.dot(y)) / r
 
     def posterior(self) -> Array:
         """Return the Joseph form (I − KZ)C(I − KZ)ᵀ + KRKᵀ for the K of `gain`."""
-        KZ, keep = self._core @ self._information, np.eye(len(self._C))
-        keep[:, : len(self._seen)] -= KZ
-        return keep @ self._C @ keep.T + KZ @ self._core.T
+        *_, information, core = self._solved
+        KZ = core.dot(information)
+        kept = self._C - KZ.dot(self._C[: len(information)])
+        return kept - (kept[:, : len(information)] - core).dot(KZ.T)
 
     def distance(self, y: Array) -> float:
         """Return yᵀS⁻¹y for a flat `y`."""
-        pull = self._weighted @ y
-        white = y @ _solver(self._R)[0](y[:, None])[:, 0]
-        return float(white - pull @ self._core[: len(pull)] @ pull)
+        weighted = _solver(self._R)[0](y)
+        return float(weighted @ (y - self._Z @ self.correction(y)[: len(self._seen)]))
 
     def log_determinant(self) -> float:
         """Return ln det S, over the values that were not missed."""
-        growth = np.eye(len(self._seen)) + self._seen @ self._information
+        growth = np.eye(len(self._seen)) + self._seen @ self._solved[2]
         return float(np.log(_solver(self._R)[1]).sum() + np.linalg.slogdet(growth)[1])
 
     def toarray(self) -> Array:

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ContextDecorator, ExitStack
+from contextlib import ContextDecorator
 from functools import cache, cached_property
 from typing import Any
 
@@ -50,25 +50,28 @@ class _OneBlasThread(ContextDecorator):
     """
 
     def __init__(self) -> None:
-        self._lock, self._callers, self._limit = threading.Lock(), 0, ExitStack()
+        self._lock, self._callers = threading.Lock(), 0
+        self._limited: list[tuple[Any, int]] = []  # libraries, with the threads that they had
 
     @cached_property
-    def _blas(self) -> Any:
+    def _libraries(self) -> list[Any]:
         from threadpoolctl import ThreadpoolController
 
-        return ThreadpoolController().select(user_api="blas")
+        return ThreadpoolController().select(user_api="blas").lib_controllers
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._callers:
-                self._limit.enter_context(self._blas.limit(limits=1))
+                self._limited = [(b, n) for b in self._libraries if (n := b.get_num_threads()) != 1]
+                for library, _ in self._limited:
+                    library.set_num_threads(1)
             self._callers += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._callers -= 1
-            if not self._callers:
-                self._limit.close()
+            for library, threads in [] if self._callers else self._limited:
+                library.set_num_threads(threads)
 
 
 one_blas_thread = _OneBlasThread()

@@ -56,6 +56,19 @@ def walk(rng: np.random.Generator, x0: Array, F: Array, root: Array, out: Array)
             store(x, first, column, out)
 
 
+@inner
+def uniform(state: Array) -> float:
+    """Return the next number in [0, 1) of SplitMix64, whose `state` is one uint64.
+
+    This suits a short kernel, to which Numba would take longer to hand a Generator than to run it.
+    """
+    state[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = state[0]
+    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return float((bits ^ bits >> np.uint64(31)) >> np.uint64(11)) / 2.0**53
+
+
 @kernel
 def add_noise(rng: np.random.Generator, values: Array, sigma: float) -> None:
     """Add normal noise to the flat array `values`."""

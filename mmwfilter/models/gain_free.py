@@ -8,11 +8,12 @@ from scipy import sparse
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
+from mmwfilter.kernels.small import least
 from mmwfilter.models.hybrid import HybridMeasurement, as_hybrid
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.pilots import Pilot
 from mmwfilter.models.process import join_state
-from mmwfilter.models.sounding import Fit, Observation
+from mmwfilter.models.sounding import Observation
 
 
 @lru_cache(8)
@@ -26,6 +27,9 @@ class GainFreeMeasurement:
     With A(x) the pilots of unit-gain paths, each slot solves α = (AᴴA + Λ⁻¹)⁻¹Aᴴy. Then h(x) = Aα,
     and `jacobian` is the part of ∂(Aα)/∂x that no change of α explains. As h depends on the slot's
     pilots, they pass through `observe`: ``f.update(free.observe(y))``.
+
+    With `power`, h is a little smaller, so that ‖z − h‖² = ‖y − Aα‖² + αᴴΛ⁻¹α. A weak path then
+    cannot explain a strong one's move by a gain that is far above its power.
 
     The state is that of `pilot` without its gains: ``[AoA, AoD]``, and with tones the delays.
 
@@ -59,7 +63,7 @@ class GainFreeMeasurement:
         self.paths = None if paths is None else check.count("paths", paths, high=check.MAX_PATHS)
         self.power, self.cosines = power, bool(cosines)
         self.observation: Observation | None = None
-        self._last: tuple[Observation, bytes, Fit] | None = None  # h and jacobian share a fit
+        self._last: tuple[Observation, object, tuple[Array, Array]] | None = None
 
     def observe(self, y: Pilot) -> Array | None:
         """Take in a slot's pilots and the present beams, and return z for the filter's ``update``.
@@ -87,10 +91,10 @@ class GainFreeMeasurement:
 
     @power.setter
     def power(self, power: ArrayLike | None) -> None:
-        values = np.inf if power is None else check.finite("power", power).copy()
-        if np.ndim(values) > 1 or np.min(values, initial=1) <= 0:
+        values = np.array(np.inf) if power is None else check.finite("power", power).copy()
+        if values.ndim > 1 or least(values.ravel()) <= 0:
             raise ValueError(f"power must be a positive number, or one per path; got {power!r:.60}")
-        self._power = values
+        self._power = np.inf if power is None else values
 
     @property
     def dim_z(self) -> int:
@@ -109,15 +113,14 @@ class GainFreeMeasurement:
 
     def h(self, x: ArrayLike) -> Array:
         """Return the fitted pilots Aα: shape (dim_z,), or (dim_z, 1) for a column `x`."""
-        fitted = self._observed().y - self._fit(self._places(x)[0]).residual
+        fitted = self._observed().y - self._unexplained(x)[0]
         return fitted.view(float).reshape(-1, *np.shape(x)[1:])
 
     def jacobian(self, x: ArrayLike) -> Array:
         """Return the slope of Aα with the gains projected out, shape (dim_z, dim_x)."""
-        places, chain_rule = self._places(x)
-        slopes = self._fit(places, slopes=True).slopes.view(float)
+        slopes = self._unexplained(x, slopes=True)[1].view(float)
         J = np.zeros((np.size(x), slopes.shape[1]))
-        J[: places.size] = slopes if self.cosines else slopes * np.reshape(chain_rule.T, (-1, 1))
+        J[: len(slopes)] = slopes if self.cosines else slopes * self._places(x)[1].T.reshape(-1, 1)
         return J.T
 
     def state(self, x: ArrayLike) -> Array:
@@ -126,22 +129,22 @@ class GainFreeMeasurement:
         `channel_matrix` and the ``h`` of `pilot` take it.
         """
         places = self._places(x)[0]
-        return join_state(self._fit(places).gains, self._aperture.geometry(places)[0])
+        gains = self._observed().fit(places, self._power).gains
+        return join_state(gains, self._aperture.geometry(places)[0])
 
     def _observed(self) -> Observation:
         if self.observation is None:
             raise RuntimeError("h needs the slot's pilots: call update(measurement.observe(y))")
         return self.observation
 
-    def _fit(self, places: Array, slopes: bool = False) -> Fit:
-        if np.size(self._power) not in (1, len(places)):
-            raise ValueError(f"power has {np.size(self._power)} entries for {len(places)} paths")
-        observation, key = self._observed(), np.append(places, self._power).tobytes()
-        last = self._last
-        if last and last[0] is observation and last[1] == key and len(last[2].slopes) >= slopes:
-            return last[2]
-        self._last = observation, key, observation.fit(places, self._power, slopes)
-        return self._last[2]
+    def _unexplained(self, x: ArrayLike, slopes: bool = False) -> tuple[Array, Array]:
+        """The last result is kept, since a filter asks for `jacobian` and `h` at one x."""
+        state, observation, last = np.asarray(x), self._observed(), self._last
+        key = state.dtype, state.shape, state.tobytes(), np.asarray(self._power).tobytes()
+        if not (last and last[0] is observation and last[1] == key and len(last[2][1]) >= slopes):
+            found = observation.unexplained(self._places(x)[0], self._power, slopes)
+            self._last = last = observation, key, found
+        return last[2]
 
     def _places(self, x: ArrayLike) -> tuple[Array, Array]:
         state, axes = check.vector("x", x, np.size(x)), self._aperture.axes
@@ -151,5 +154,7 @@ class GainFreeMeasurement:
                 f"x must have {axes} entries per path, its angles and any delay but no gains; "
                 f"it has {state.size}"
             )
+        if np.size(self._power) not in (1, used // axes):
+            raise ValueError(f"power has {np.size(self._power)} entries for {used // axes} paths")
         geometry = state[:used].reshape(axes, -1).T
         return (geometry, geometry[:0]) if self.cosines else self._aperture.places(geometry)

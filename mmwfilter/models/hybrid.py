@@ -9,11 +9,12 @@ from scipy import sparse
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array, Seed
 from mmwfilter.kernels.small import largest
+from mmwfilter.kernels.sounding import whitened
 from mmwfilter.models.arrays import AntennaArray, weights_at
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.pilots import Pilot, as_pilot
 from mmwfilter.models.process import split_state
-from mmwfilter.models.sounding import Aperture, Observation, Sounding
+from mmwfilter.models.sounding import Aperture, Observation
 
 MAX_SAMPLES = 1_048_576  # pairs × tones
 
@@ -74,7 +75,8 @@ class HybridMeasurement:
         check.count("pairs × tones", pairs * tones, high=MAX_SAMPLES)
         w, f = w.repeat(pairs // len(w), axis=0), f.repeat(pairs // len(f), axis=0)
         by_symbol = f.reshape(-1, self._chains, f.shape[1])
-        if not (shared := abs(by_symbol - by_symbol[:, :1]).max() <= 1e-6 * abs(f).max()):
+        gaps = by_symbol - by_symbol[:, :1]
+        if not (shared := not np.count_nonzero(gaps) or abs(gaps).max() <= 1e-6 * abs(f).max()):
             warnings.warn("the chains of a symbol should share one transmit beam f", stacklevel=2)
         # Arrays are replaced and never edited, so a shallow copy is a lasting snapshot.
         self._w, self._f, self._mixed = w, f, self._chains if shared else 1
@@ -110,13 +112,13 @@ class HybridMeasurement:
     def h(self, x: ArrayLike) -> Array:
         """Return the noise-free pilots: shape (dim_z,), or (dim_z, 1) for a column `x`."""
         gains, places, _ = self._paths(x)
-        y = gains @ Sounding(self.aperture, self._w, self._f).pilots(places)[0]
+        y = gains @ self.aperture.pilots(places, self._w, self._f)[0]
         return y.view(float).reshape(-1, *np.shape(x)[1:])
 
     def jacobian(self, x: ArrayLike) -> Array:
         """Return ∂h/∂x, shape (dim_z, dim_x), with angles in radians and delays in seconds."""
         gains, places, chain_rule = self._paths(x)
-        A, *slopes = Sounding(self.aperture, self._w, self._f).pilots(places, slopes=True)
+        A, *slopes = self.aperture.pilots(places, self._w, self._f, slopes=True)
         moves = slopes * (gains * chain_rule.T)[..., None]
         return np.vstack([A, 1j * A, *moves]).view(float).T
 
@@ -138,7 +140,7 @@ class HybridMeasurement:
         z, missed = as_pilot(y, self.dim_z, self.shape)
         if largest(z) > 1e40 * self._noise_var**0.5:
             raise ValueError("y is over 800 dB above the noise; check its scale and noise_var")
-        if len(z) >= 16 and z[::2].max() < 0 and not z[1::2].any():
+        if len(z) >= 16 and not z[1] and not z[1::2].any() and z[::2].max() < 0:
             warnings.warn("y is real and negative, like dBm; give complex pilots", stacklevel=3)
         symbols = -1, self._mixed, self.shape[1]
         values, w, present = z.view(complex).reshape(symbols), self._w, None
@@ -148,11 +150,8 @@ class HybridMeasurement:
             lost = (gone & ~silent).any(axis=1, keepdims=True)  # the chains are about to be mixed
             w, values = w * ~silent.reshape(-1, 1), values * ~(silent | lost)
             present = np.broadcast_to(~lost, values.shape).ravel()
-        levels, modes = np.linalg.eigh(_gram(w, self._mixed) * self._noise_var)
-        kept = levels > 1e-9 * levels[:, -1:]
-        mix = modes.conj().swapaxes(1, 2) * (kept / np.sqrt(abs(levels) + ~kept))[..., None]
-        w = (mix.conj() @ w.reshape(len(mix), self._mixed, -1)).reshape(w.shape)
-        return Observation(Sounding(self.aperture, w, self._f), (mix @ values).ravel(), present)
+        w, values = whitened(w, values.reshape(self.shape), self._mixed, self._noise_var)
+        return Observation(self.aperture, w, self._f, values.ravel(), present)
 
     def __repr__(self) -> str:
         return (
@@ -165,7 +164,7 @@ def _weights(name: str, given: ArrayLike, array: AntennaArray) -> Array:
     weights = np.atleast_2d(check.finite(name, given, dtype=complex))
     if weights.shape[1:] != (array.size,) or not len(weights):
         raise ValueError(f"{name} must have shape (pairs, {array.size}), got {np.shape(given)}")
-    if not (live := weights.any(axis=1)).all():
+    if np.count_nonzero(weights) < weights.size and not (live := weights.any(axis=1)).all():
         raise ValueError(f"row {live.argmin()} of {name} is all zero")
     return weights
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy import empty  # which spares each step two lookups
 from numpy.typing import ArrayLike
 
 from mmwfilter import _checks as check
@@ -208,7 +209,7 @@ class BeamMeasurement:
 
     def h(self, x: ArrayLike) -> Array:
         """Return the noise-free pilots: shape (dim_z,), or (dim_z, 1) for a column `x`."""
-        state, h = self._flat(x), np.empty(self.dim_z)
+        state, h = self._flat(x), empty(self.dim_z)
         if len(self._weights) or not measure_state(state, self._axes, self._beams, h, _NO_J):
             h = _in_lanes(self.table, check.finite("x", state)[None], slopes=False)[0][0]
         return h if state is x or np.ndim(x) == 1 else h[:, None]
@@ -216,7 +217,7 @@ class BeamMeasurement:
     def jacobian(self, x: ArrayLike) -> Array:
         """Return ∂h/∂x, shape (dim_z, dim_x), with angles in radians."""
         state = self._flat(x)
-        J = np.empty((self.dim_z, len(state)))
+        J = empty((self.dim_z, len(state)))
         if len(self._weights) or not measure_state(state, self._axes, self._beams, _NO_H, J):
             J = _in_lanes(self.table, check.finite("x", state)[None], slopes=True)[1][0]
         return J

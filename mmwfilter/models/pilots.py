@@ -26,7 +26,7 @@ def as_pilot(
 
     Complex pilots may come in the shape `table`.
     """
-    if check.is_plain(z, (dim_z,)) and largest(flat := z.copy()) < np.inf:
+    if check.is_plain(z, (dim_z,)) and largest(flat := z.copy()) < cmath.inf:
         return flat, None
     if isinstance(z, complex) and dim_z == 2 and cmath.isfinite(z):
         return np.array((z.real, z.imag)), None

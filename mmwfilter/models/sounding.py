@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
+from mmwfilter.kernels.sounding import fit_gains, path_factors, path_pilots, without_gains
 from mmwfilter.models.arrays import AntennaArray, axis_table, element_offsets
 from mmwfilter.models.process import checked_delays
 
@@ -53,8 +54,6 @@ class Aperture:
         `widths`, with 0 for an axis of one element or one tone, which measures nothing.
     band : int
         The number of tones; 1 if there are none.
-    derivatives : ndarray, shape (1 + axes, 1, M + N + tones)
-        Row 0 is all ones. Row 1 + a, times the three `factors`, differentiates along axis a.
     """
 
     def __init__(self, rx: AntennaArray, tx: AntennaArray, tones: ArrayLike | None) -> None:
@@ -69,23 +68,35 @@ class Aperture:
         self.angles, self.axes, self.band = len(table), len(self.sizes), band.shape[1]
         self.resolved = self.widths * (self.sizes > 1)
         ends = [element_offsets(array.shape, array.spacings) for array in (rx, tx)]
-        turns = [-2j * np.pi * offsets for offsets in (ends[0], -ends[1], band)]
-        self._turns = block_diag(*turns)  # j·phase per unit of place, (axes, M + N + tones)
-        self._parts = np.s_[: rx.size], np.s_[rx.size : -self.band], np.s_[-self.band :]
-        self.derivatives = np.ones((1 + self.axes, 1, self._turns.shape[1]), complex)
-        first = np.cumsum([1, *map(len, turns)])
-        for row, turn, part in zip(first, turns, self._parts, strict=False):
-            self.derivatives[row : row + len(turn), 0, part] = turn
+        turns = -ends[0], ends[1], -band
+        self._turns = block_diag(*turns)  # of phase per unit of place, (axes, M + N + tones)
         self._norms = np.repeat([rx.size**-0.5, tx.size**-0.5, 1], [rx.size, tx.size, self.band])
+        # Row 0 is all ones. Row 1 + a, times the three `factors`, differentiates along axis a.
+        own = block_diag(*map(np.ones_like, turns)) > 0
+        slopes = np.where(own, 2j * np.pi * self._turns, 1)
+        self._derivatives = np.vstack([np.ones_like(self._norms), slopes])
+
+    def joined(self, places: Array) -> Array:
+        """Return each path's three `factors` in one row, shape (paths, M + N + tones)."""
+        return path_factors(np.ascontiguousarray(places), self._turns, self._norms)
 
     def factors(self, places: Array) -> tuple[Array, Array, Array]:
         """Return a_R (..., M), the conjugate of a_T (..., N), and exp(−j2πντ) (..., tones)."""
-        return self.split(np.exp(places @ self._turns) * self._norms)
+        values = self.joined(places.reshape(-1, self.axes))
+        values = values.reshape(*places.shape[:-1], len(self._norms))
+        M, band = self.rx.size, self.band
+        return values[..., :M], values[..., M:-band], values[..., -band:]
 
-    def split(self, values: Array) -> tuple[Array, Array, Array]:
-        """Part a last axis of M + N + tones entries into those three."""
-        rx, tx, band = self._parts
-        return values[..., rx], values[..., tx], values[..., band]
+    def pilots(self, places: Array, w: Array, f: Array, slopes: bool = False) -> Array:
+        """Return the pilots of unit-gain paths through w and f, shape (1, paths, pairs·tones).
+
+        With `slopes`, their derivatives along each axis follow: (1 + axes, paths, pairs·tones).
+        """
+        places, derivatives = (
+            np.ascontiguousarray(places),
+            self._derivatives[: None if slopes else 1],
+        )
+        return path_pilots(places, self._turns, self._norms, derivatives, w, f)
 
     def matrices(self, gains: Array, places: Array) -> Array:
         """Return H(ν) = Σ α exp(−j2πντ) a_R a_Tᴴ, shape (..., tones, M, N)."""
@@ -116,58 +127,41 @@ class Aperture:
         return geometry, slopes
 
 
-class Sounding:
-    """An aperture with one slot's weights, `w` (pairs, M) and `f` (pairs, N)."""
-
-    def __init__(self, aperture: Aperture, w: Array, f: Array) -> None:
-        self.aperture, self.w, self.f = aperture, w, f
-        rx, tx, self._band = aperture.split(aperture.derivatives)
-        self._rx, self._tx = (rx * w.conj()).swapaxes(1, 2), (tx * f).swapaxes(1, 2)
-
-    def pilots(self, places: Array, slopes: bool = False) -> Array:
-        """Return the pilots of unit-gain paths, shape (1, paths, pairs·tones).
-
-        With `slopes`, their derivatives along each axis follow: (1 + axes, paths, pairs·tones).
-        """
-        (rx, tx, band), rows = self.aperture.factors(places), np.s_[: None if slopes else 1]
-        pairs = (rx @ self._rx[rows]) * (tx @ self._tx[rows])
-        values = pairs[..., None] * (band * self._band[rows])[:, :, None]
-        return values.reshape(len(pairs), len(places), len(self.w) * self.aperture.band)
-
-
 class Fit(NamedTuple):
     """The gains that explain a slot's pilots, for paths at given places."""
 
     gains: Array  # α = (AᴴA + Λ⁻¹)⁻¹Aᴴy, shape (paths,)
     covariance: Array  # (AᴴA + Λ⁻¹)⁻¹
     residual: Array  # y − Aα, shape (pairs·tones,)
-    slopes: Array  # the part of ∂(Aα)/∂place that no change of α explains, (axes·paths or 0, ...)
 
 
 class Observation(NamedTuple):
     """One slot's pilots, scaled and mixed so that their noise is white with a variance of 1."""
 
-    sounding: Sounding
+    aperture: Aperture
+    w: Array  # (pairs, M), scaled and mixed likewise
+    f: Array  # (pairs, N)
     y: Array  # (pairs·tones,), with 0 where missed
     present: Array | None  # which were not missed; None for all
 
     def pilots(self, places: Array, slopes: bool = False) -> Array:
-        """`Sounding.pilots`, with zeros for what was missed."""
-        values = self.sounding.pilots(places, slopes)
+        """`Aperture.pilots`, with zeros for what was missed."""
+        values = self.aperture.pilots(places, self.w, self.f, slopes)
         return values if self.present is None else values * self.present
 
-    def fit(self, places: Array, powers: Array | float = np.inf, slopes: bool = False) -> Fit:
+    def fit(self, places: Array, powers: Array | float = np.inf) -> Fit:
         """Solve for the gains, whose prior is CN(0, `powers`)."""
-        values = self.pilots(places, slopes)
-        A, AH = values[0], values[0].conj()  # a path is a row
-        gram = AH @ A.T
-        energy = gram.diagonal().real + 1e-100
-        covariance = np.linalg.inv(gram + np.diag(1 / powers + 1e-10 * energy))
-        gains = covariance @ (AH @ self.y)
-        D = values[1:]
-        if slopes:
-            # A move along a path's own pilots only changes its gain, whatever its prior.
-            D = D - (np.einsum("aln,ln->al", D, AH) / energy)[..., None] * A
-            D = (D * gains[:, None]).reshape(-1, len(self.y))
-            D -= (D @ AH.T @ covariance.T) @ A
-        return Fit(gains, covariance, self.y - gains @ A, D)
+        return Fit(*fit_gains(self.pilots(places)[0], self.y, _each(powers, places)))
+
+    def unexplained(
+        self, places: Array, powers: Array | float, slopes: bool = False
+    ) -> tuple[Array, Array]:
+        """Return what no gains explain of y, and of ∂(Aα)/∂place, shape (axes·paths or 0, pilots).
+
+        The first has the energy ‖y − Aα‖² + αᴴΛ⁻¹α. Without a prior it is y − Aα itself.
+        """
+        return without_gains(self.pilots(places, slopes), self.y, _each(powers, places))
+
+
+def _each(powers: Array | float, places: Array) -> Array:
+    return powers if check.is_plain(powers, (len(places),)) else np.full(len(places), powers, float)

@@ -10,12 +10,13 @@ import numpy as np
 from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.filters.threads import one_blas_thread
+from mmwfilter.kernels.small import largest, solved
 from mmwfilter.models.hybrid import HybridMeasurement, as_hybrid, warn_if_quiet, warn_if_unresolved
 from mmwfilter.models.measurement import BeamMeasurement
 from mmwfilter.models.pilots import Pilot
 from mmwfilter.models.process import join_state
-from mmwfilter.models.sounding import Aperture, Fit, Observation
-from mmwfilter.tracking.channel.grid import Grid
+from mmwfilter.models.sounding import Aperture, Observation
+from mmwfilter.tracking.channel.grid import Grid, matches
 
 FALSE_ALARM = 0.01  # the chance that noise alone gives a path
 MOST_FOUND = 32  # paths, unless their number is given
@@ -76,35 +77,33 @@ def matched(x: Array, like: Array, paths: int) -> Array:
 
 def refine(
     observation: Observation, places: Array, power: Array | float, spread: float, rounds: int
-) -> tuple[Array, Array, Fit]:
+) -> tuple[Array, Array]:
     """Move paths by Gauss-Newton steps, with a prior of `spread` widths about each step's start.
 
-    Returns the places, their covariance in the order of ``places.T.ravel()``, and their fit.
+    Returns the places, and their covariance in the order of ``places.T.ravel()``.
     """
-    deviations = np.repeat(spread * observation.sounding.aperture.resolved, len(places))
-    fit, damping = observation.fit(places, power, slopes=True), 1.0
+    deviations = np.repeat(spread * observation.aperture.resolved, len(places))
+    (left, slopes), damping = observation.unexplained(places, power, slopes=True), 1.0
+    identity = np.eye(len(deviations))
     for _ in range(rounds):
-        J = fit.slopes.view(float) * deviations[:, None]  # in units of the prior
-        information = 2 * J @ J.T + np.eye(len(J))
-        pull = 2 * J @ fit.residual.view(float)
-        step = np.linalg.solve(information, pull)
-        step *= damping / max(1.0, abs(step).max(initial=0))
+        J = slopes.view(float) * deviations[:, None]  # in units of the prior
+        covariance = solved(2 * J.dot(J.T) + identity, identity)
+        pull = 2 * J.dot(left.view(float))
+        step = covariance.dot(pull)
+        step *= damping / max(1.0, largest(step))
         moved = places + (step * deviations).reshape(places.shape[::-1]).T
-        trial = observation.fit(moved, power, slopes=True)
-        if _misfit(trial, power) < _misfit(fit, power):
-            places, fit, damping = moved, trial, 1.0
+        trial = observation.unexplained(moved, power, slopes=True)
+        if _energy(trial[0]) < _energy(left):
+            places, (left, slopes), damping = moved, trial, 1.0
         else:
             damping /= 4
-        if step @ pull < 0.05:  # nats still to gain
+        if step.dot(pull) < 0.05:  # nats still to gain
             break
-    return places, np.linalg.inv(information) * np.outer(deviations, deviations), fit
+    return places, covariance * deviations * deviations[:, None]
 
 
-def _misfit(fit: Fit, power: Array | float) -> float:
-    """−ln p(y, α), up to a constant."""
-    return float(
-        np.vdot(fit.residual, fit.residual).real + np.vdot(fit.gains, fit.gains / power).real
-    )
+def _energy(values: Array) -> float:
+    return float(np.vdot(values, values).real)
 
 
 def detection_threshold(aperture: Aperture) -> float:
@@ -130,7 +129,7 @@ class Pursuit:
     def __init__(self, grid: Grid, observation: Observation) -> None:
         self._grid, self._observation, self._scan = grid, observation, grid.scan(observation)
         self._energy = self._scan.energy
-        self.power = np.vdot(observation.y, observation.y).real / self._energy.max()
+        self.power = _energy(observation.y) / self._energy.max()
 
     @one_blas_thread
     def run(self, paths: int | None) -> Array:
@@ -154,7 +153,8 @@ class Pursuit:
         return places
 
     def _cost(self, places: Array) -> float:
-        return _misfit(self._observation.fit(places, self.power), self.power)
+        """−ln p(y, α), up to a constant."""
+        return _energy(self._observation.unexplained(places, self.power)[0])
 
     def _refined(self, places: Array) -> Array:
         return refine(self._observation, places, self.power, 0.5, 10)[0] if len(places) else places
@@ -163,14 +163,15 @@ class Pursuit:
         """Add the cell that best explains the residual, and refine all."""
         profile = self._grid.profile(self._observation.fit(places, self.power).residual)
         loudest = np.argsort(-np.sum(abs(profile) ** 2, axis=1))[: 1 + _CELLS // self._energy.size]
-        explained = self._scan.match(profile[loudest]) / (self._energy + 1 / self.power)
+        explained = np.array([matches(self._scan, profile[delay]) for delay in loudest])
+        explained /= self._energy + 1 / self.power
         delay, rx, tx = map(int, np.unravel_index(explained.argmax(), explained.shape))
         return self._refined(np.vstack([places, self._grid.place(int(loudest[delay]), rx, tx)]))
 
 
 def _state(observation: Observation, places: Array, power: float) -> tuple[Array, Array]:
     """The state in angles, and the inverse of its Fisher information with a vague prior."""
-    aperture = observation.sounding.aperture
+    aperture = observation.aperture
     if not len(places):
         return np.zeros(0), np.zeros((0, 0))
     strongest = np.argsort(-abs(observation.fit(places, power).gains))

@@ -6,9 +6,13 @@ import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.filters.threads import one_blas_thread
-from mmwfilter.models.arrays import AntennaArray, realised
+from mmwfilter.kernels.draws import uniform
+from mmwfilter.kernels.lanes import part, summing
+from mmwfilter.kernels.small import responses
+from mmwfilter.kernels.sounding import add_multiple, phasor, power, whitened
+from mmwfilter.models.arrays import realised
 from mmwfilter.tracking.channel import parameters as p
-from mmwfilter.tracking.channel.grid import Grid
+from mmwfilter.tracking.channel.grid import End, Grid
 from mmwfilter.tracking.channel.paths import Paths
 
 
@@ -28,73 +32,158 @@ class Prober:
         self._grid, self._aperture, self._rng = grid, grid.aperture, rng
         self._noise_var, self._symbols, self._chains = noise_var, symbols, chains
         self._digital = chains == grid.aperture.rx.size
+        self._elements = np.eye(chains, dtype=complex)[None, None]  # a digital receiver's w
+        self._targets = symbols * (p.DIGITAL_TARGETS if self._digital else chains)
+        # Where each path has beams and a delay of its own, all draws are about equally good.
+        self._draws = p.DRAWS if self._digital or len(grid.delays) == 1 else 1
 
-    @one_blas_thread
     def draw(self, paths: Paths, prior: Array) -> Weights:
         """Return beams for the known `paths`, and for new ones with the `prior` of directions."""
-        known, rng, symbols = len(paths.ids), self._rng, self._symbols
-        targets = symbols * (p.DIGITAL_TARGETS if self._digital else self._chains)
-        draws = p.DIGITAL_DRAWS if self._digital and known else 1
-        snr = paths.power.sum() * self._aperture.band / self._noise_var
+        aperture, known, rng = self._aperture, len(paths.ids), self._rng
+        snr = float(paths.power.sum()) * aperture.band / self._noise_var
         # The better the known paths are measured, the more the unknown ones matter.
-        share = max(p.EXPLORING, 1 / (1 + np.sqrt(known / snr / p.ACCURATE))) if known else 1
-        aimed = targets - int(share * targets + rng.random())
-        rx = np.empty((draws, targets, self._aperture.rx.size), complex)
-        tx = np.empty((draws, targets, self._aperture.tx.size), complex)
-        if aimed:
-            rx[:, :aimed], tx[:, :aimed] = self._aimed(paths, draws, aimed)
-        rx[:, aimed:], tx[:, aimed:] = self._searching(prior, snr, targets - aimed)
-        order = np.arange(draws)[:, None], rng.random((draws, targets)).argsort(axis=1)
-        by_symbol = tx[order].reshape(draws, symbols, -1, tx.shape[2])
-        f = (self._phases(draws, symbols, 1, targets // symbols) @ by_symbol)[:, :, 0]
-        if not self._digital:
-            w, f = _phase_only(self._aperture.rx, rx[order][0]), _phase_only(self._aperture.tx, f)
-            return Weights(w, f[0].repeat(self._chains, axis=0))
-        everywhere = self._phases(symbols, tx.shape[2]) / tx.shape[2] ** 0.5
-        f = _phase_only(self._aperture.tx, f + everywhere)
-        w = np.tile(np.eye(self._chains, dtype=complex), (symbols, 1))
-        return Weights(w, f[self._gain_errors(paths, f).argmin()].repeat(self._chains, axis=0))
+        share = max(p.EXPLORING, 1 / (1 + (known / snr / p.ACCURATE) ** 0.5)) if known else 1
+        lobes = [self._breadth(snr) for _ in range(int(share * self._targets + rng.random()))]
+        shape = self._draws if known else 1, self._symbols, self._targets // self._symbols
+        aims = Aims(
+            paths.x[0], paths.power**p.FAIRNESS, paths.elsewhere, prior, np.array(lobes, int)
+        )
+        w, f = _beams(
+            rng.bit_generator.random_raw(1),
+            self._grid.rx,
+            self._grid.tx,
+            aims,
+            shape,
+            self._digital,
+        )
+        w = self._elements if self._digital else realised(aperture.rx, w)
+        f = realised(aperture.tx, f)
+        best = self._gain_errors(paths, w, f).argmin() if len(f) > 1 else 0
+        received = np.tile(w[0, 0], (self._symbols, 1)) if self._digital else w[best]
+        return Weights(received.reshape(-1, w.shape[-1]), f[best].repeat(self._chains, axis=0))
 
-    def _phases(self, *shape: int) -> Array:
-        return np.exp(2j * np.pi * self._rng.random(shape))
-
-    def _aimed(self, paths: Paths, draws: int, count: int) -> tuple[Array, Array]:
-        """Beams beside the paths, where angles show best, with lobes where else they may be."""
-        (rx, tx), aperture, rng = self._grid.ends, self._aperture, self._rng
-        edges = np.cumsum(paths.power**p.FAIRNESS)
-        evenly = (np.arange(count) + rng.random((draws, 1))) / count
-        chosen = np.searchsorted(edges / edges[-1], evenly)
-        sides = np.copysign(p.DITHER, rng.random((draws, count, aperture.axes)) - 0.5)
-        a_rx, a_tx, _ = aperture.factors(paths.places[chosen] + sides * aperture.widths)
-        lobes = np.sqrt(p.HEDGE * paths.elsewhere.T[chosen])
-        lobes = lobes * self._phases(*lobes.shape[1:])
-        f = a_tx.conj() + lobes[..., tx.rows] @ tx.responses
-        f /= np.linalg.norm(f, axis=-1, keepdims=True)
-        return a_rx + lobes[..., rx.rows] @ rx.responses, f
-
-    def _searching(self, prior: Array, snr: float, count: int) -> list[Array]:
-        """Beams on as many cells as still show a path whose power is drawn on a log scale."""
+    def _breadth(self, snr: float) -> int:
+        """As many cells at each end as still show a path whose power is drawn on a log scale."""
         weakest, least_snr = p.SOUGHT
-        room = max(snr, least_snr) * weakest ** self._rng.random((count, 1)) / p.DETECTABLE
+        room = max(snr, least_snr) * weakest ** self._rng.random() / p.DETECTABLE
         most = max(self._aperture.rx.size, self._aperture.tx.size)
-        cells = np.rint(room if self._digital else np.sqrt(room)).clip(1, most)
-        beams, weights = [], (np.arange(cells.max(initial=1)) < cells) / np.sqrt(cells)
-        for end in self._grid.ends:
-            edges = np.cumsum(prior[end.rows])
-            drawn = np.searchsorted(edges, edges[-1] * self._rng.random(weights.shape))
-            beams.append(
-                ((weights * self._phases(*weights.shape))[:, None] @ end.responses[drawn])[:, 0]
-            )
-        return beams
+        return max(1, round(min(room if self._digital else room**0.5, most)))
 
-    def _gain_errors(self, paths: Paths, f: Array) -> Array:
-        """Tr (AᴴA + Λ⁻¹)⁻¹ of a digital receiver, for each draw of `f` (draws, symbols, N)."""
-        a_rx, a_tx, band = self._aperture.factors(paths.places)
-        sent = a_tx @ f.swapaxes(1, 2)
-        gram = sent.conj() @ sent.swapaxes(1, 2) * (a_rx.conj() @ a_rx.T) * (band.conj() @ band.T)
-        information = gram / self._noise_var + np.diag(1 / paths.power)
+    @one_blas_thread
+    def _gain_errors(self, paths: Paths, w: Array, f: Array) -> Array:
+        """Tr (AᴴA + Λ⁻¹)⁻¹ for each draw of the beams, which are shaped as by `_beams`."""
+        (a_rx, a_tx, band), rows = self._aperture.factors(paths.places), w.reshape(-1, w.shape[-1])
+        white = whitened(rows, np.empty((len(rows), 0), complex), self._chains, self._noise_var)[0]
+        received, sent = (white.conj() @ a_rx.T).reshape(*w.shape[:3], -1), (f @ a_tx.T)[:, :, None]
+        rx, tx, tones = (a.conj().swapaxes(-1, -2) @ a for a in (received, sent, band.T))
+        information = (rx * tx).sum(axis=1) * tones + np.diag(1 / paths.power)
+        information *= 1 + 1e-10 * np.eye(len(tones))  # paths may coincide
         return np.linalg.inv(information).trace(axis1=1, axis2=2).real
 
 
-def _phase_only(array: AntennaArray, wanted: Array) -> Array:
-    return realised(array, np.exp(1j * np.angle(wanted)) / array.size**0.5)
+class Aims(NamedTuple):
+    """What a slot's beams are for."""
+
+    places: Array  # (axes, paths)
+    shares: Array  # (paths,), of the beams that do not search
+    elsewhere: Array  # as in `Paths`
+    prior: Array  # (cells,), of a new path's directions
+    lobes: Array  # of each searching beam
+
+
+@summing
+def _beams(
+    dice: Array,
+    rx: End,
+    tx: End,
+    aims: Aims,
+    shape: tuple[int, int, int],
+    everywhere: bool,
+) -> tuple[Array, Array]:
+    """Return w (draws, symbols, targets of each, M), and f (draws, symbols, N) for all of those.
+
+    The draws share their searching beams. With `everywhere`, f also has a part with random phases.
+    `dice` is the state of `uniform`.
+    """
+    (draws, symbols, each), M, N = shape, rx.responses.shape[1], tx.responses.shape[1]
+    aimed = symbols * each - len(aims.lobes)
+    w, f = (
+        np.empty((draws, symbols, each, M), np.complex128),
+        np.zeros((draws, symbols, N), np.complex128),
+    )
+    searching = [
+        (_lobes(dice, rx, aims.prior, n), _lobes(dice, tx, aims.prior, n)) for n in aims.lobes
+    ]
+    for draw in range(draws):
+        start = uniform(dice)
+        for k, target in enumerate(_shuffled(dice, symbols * each)):
+            if target < aimed:
+                path = _pick(aims.shares, aims.shares.sum() * (target + start) / aimed)
+                received, sent = _beside(dice, rx, aims, path), _beside(dice, tx, aims, path)
+            else:
+                received, sent = searching[target - aimed]
+            _phase_only(received, w[draw, k % symbols, k // symbols])
+            add_multiple(f[draw, k % symbols], phasor(uniform(dice)), sent)
+        for beam in f[draw]:
+            for n in range(N if everywhere else 0):
+                beam[n] += phasor(uniform(dice)) / np.sqrt(N)
+            _phase_only(beam, beam)
+    return w, f
+
+
+@summing
+def _beside(dice: Array, end: End, aims: Aims, path: int) -> Array:
+    """A beam beside a path, where its angle shows best, with lobes where else it may be."""
+    direction, beam = np.empty(len(end.widths)), np.empty(end.responses.shape[1], np.complex128)
+    for axis, width in enumerate(end.widths):
+        side = p.DITHER if uniform(dice) < 0.5 else -p.DITHER
+        direction[axis] = aims.places[end.first_axis + axis, path] + side * width
+    responses(direction, end.offsets, beam)
+    odds = aims.elsewhere[:, path].copy()
+    hedge = p.HEDGE * odds[end.first_row : end.first_row + len(end.cells)].sum()
+    lobes = _lobes(dice, end, odds, p.HEDGE_LOBES)
+    for n in range(len(beam)):
+        beam[n] = (beam[n] + np.sqrt(hedge) * lobes[n]) * (1 + hedge) ** -0.5
+    return beam
+
+
+@summing
+def _lobes(dice: Array, end: End, odds: Array, count: int) -> Array:
+    """A beam with `count` lobes of random phases, on cells that are drawn by their `odds`."""
+    beam, own = (
+        np.zeros(end.responses.shape[1], np.complex128),
+        odds[end.first_row : end.first_row + len(end.cells)],
+    )
+    total = own.sum()
+    for _ in range(count):
+        lobe = end.responses[_pick(own, total * uniform(dice))]
+        add_multiple(beam, phasor(uniform(dice)) / np.sqrt(count), lobe)
+    return beam
+
+
+@summing
+def _shuffled(dice: Array, count: int) -> Array:
+    """The numbers below `count`, in random order."""
+    order = np.zeros(count, np.int64)
+    for k in range(count):
+        other = int(uniform(dice) * (k + 1))
+        order[k] = order[other]
+        order[other] = k
+    return order
+
+
+@part
+def _pick(shares: Array, left: float) -> int:
+    """The index at which the `shares` have added up to `left`."""
+    for index, share in enumerate(shares):
+        left -= share
+        if left < 0:
+            return index
+    return len(shares) - 1
+
+
+@part
+def _phase_only(wanted: Array, out: Array) -> None:
+    for n in range(len(out)):
+        size = np.sqrt(power(wanted[n]) * len(out))
+        out[n] = wanted[n] * (1 / size) if size else len(out) ** -0.5

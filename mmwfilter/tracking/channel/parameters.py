@@ -15,23 +15,22 @@ AGILITY_STEP = 0.3  # how fast that factor is learned
 RELINEARISE = 0.1  # the RMS step, weighted by power, after which the EKF iterates once
 
 # Jumps
-JUMP_PROBABILITY = 0.005  # per slot and end, unless more jumps were seen
-JUMP_MEMORY = 0.7  # per slot, of how many were seen
+JUMP_PROBABILITY = 0.005  # per slot and end
 JUMP_SCALE = 2.0  # half of all jumps are shorter
 JUMP_RATE = 0.2  # the deviation that a jump adds to the rate
-JUMP_EVIDENCE = 2.0  # that the new direction must have in the slot itself
 NEAR = 0.75  # a move that is left to the filter
 ODDS_MEMORY = 0.5  # per slot, of the odds that a path is elsewhere
+ALIKE = 0.5  # the correlation, in delay and at the other end, of a path and its ghost
+CELL_ODDS = 100.0  # the most by which one slot favours another cell
 CELL_MISMATCH = 0.03  # the share of a path's energy that its nearest cell does not explain
 
 # Birth and death
 SEARCH_SLOTS = 4  # whose residuals are searched together
-BIRTHS = 2  # the most in a slot
 BIRTH_ODDS = -5.0  # the log-odds at which a candidate is tried as a path
 BIRTH_POWER = 0.15  # the median power of a new path, over that of all known ones
-CLUSTERED = 0.5  # the share of new paths whose direction at an end is near a recent path's
+CLUSTERED = 0.7  # the share of new paths whose direction at an end is near a recent path's
 CLUSTER_MEMORY = 0.8  # per slot, of those directions
-POWER_MEMORY = 0.7  # per slot, of a path's power
+POWER_MEMORY = 0.6  # per slot, of a path's power
 DEATH_RATE = 0.5  # the log-odds of existence that a path loses per slot
 MOST_ODDS = 6.0  # and the most that it carries into the next slot
 
@@ -41,7 +40,8 @@ ACCURATE = 3e-4  # the paths' relative error at which half of the beams search
 FAIRNESS = 0.25  # a path's share of the other beams is its power to this exponent
 DITHER = 0.25  # their offset from the path
 HEDGE = 4.0  # their power in another direction, over the odds that the path is there
+HEDGE_LOBES = 8  # among which that power is shared
 DETECTABLE = 50.0  # the SNR, summed over tones, that a searching beam leaves to a path
 SOUGHT = 0.01, 5000.0  # its path is no weaker than this share of the known SNR, or of the second
 DIGITAL_TARGETS = 4  # per symbol of a digital receiver
-DIGITAL_DRAWS = 32  # of its transmit beams, of which the best is sent
+DRAWS = 32  # of the beams, of which the best is sent

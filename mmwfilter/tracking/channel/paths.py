@@ -6,6 +6,8 @@ import numpy as np
 from scipy.special import expit
 
 from mmwfilter._checks import Array
+from mmwfilter.kernels.lanes import summing
+from mmwfilter.kernels.sounding import power
 from mmwfilter.models.sounding import Aperture, Fit
 from mmwfilter.tracking.channel import parameters as p
 from mmwfilter.tracking.motion import constant_velocity
@@ -36,7 +38,7 @@ class Paths(NamedTuple):
     @property
     def probability(self) -> Array:
         """The probability that each path exists, and is where x says."""
-        return expit(self.log_odds) / (1 + self.elsewhere.sum(axis=0))
+        return expit(self.log_odds) / (1 + np.add.reduce(self.elsewhere))
 
     def entries(self, which: Array | slice) -> Array:
         """Return where the paths that `which` selects are in ``x.ravel()``."""
@@ -44,10 +46,11 @@ class Paths(NamedTuple):
 
     def only(self, kept: Array) -> "Paths":
         """Return the paths where the mask `kept` is true."""
-        if kept.all():
+        if np.count_nonzero(kept) == len(kept):
             return self
         entries = self.entries(kept)
-        return Paths(self.P[entries][:, entries], *(field[..., kept] for field in self[1:]))
+        P = self.P.take(entries, axis=0).take(entries, axis=1)
+        return Paths(P, *(field.compress(kept, axis=-1) for field in self[1:]))
 
     def plus(self, other: Self) -> "Paths":
         """Return these paths and the `other`, independent ones."""
@@ -69,6 +72,7 @@ class Motion:
             (np.take(pair, is_delay) * self._widths) ** 2
             for pair in (p.WALK, p.ACCELERATION, p.BIRTH_RATE)
         )
+        self._lost = (p.LOST_SPREAD * self._widths) ** 2
         if not rates:  # a rate then counts as part of the step
             self._walk, self._acceleration = self._walk + self._birth_rate, 0 * self._walk
 
@@ -80,40 +84,58 @@ class Motion:
 
     def matrices(self, paths: Paths, dt: float) -> tuple[Array, Array]:
         """Return F and Q for `dt` slots."""
-        F, Q = (block[: self._order, : self._order, None] for block in constant_velocity(dt))
-        Q = Q * (paths.agility * self._acceleration).ravel()
-        Q[0, 0] += dt * (paths.agility * self._walk).ravel()
-        each, n = np.eye(paths.agility.size)[:, None], paths.x.size
-        return (F[:, None] * each).reshape(n, n), (Q[:, None] * each).reshape(n, n)
+        variances = self._walk * dt, self._acceleration
+        return _transition(self._order, *constant_velocity(dt), *variances, paths.agility)
 
     def is_located(self, paths: Paths) -> Array:
         """Tell which paths are known well enough for a filter to follow them."""
-        return (paths.variances <= (p.LOST_SPREAD * self._widths) ** 2).all(axis=0)
+        return np.logical_and.reduce(paths.variances <= self._lost)
 
     def start(self, known: Paths, place: Array, P: Array) -> tuple[Array, Array, Array]:
         """Return P, x and the agility of a new path. It moves as the `known` ones do on average."""
         share = np.sqrt(known.power)[:, None] / np.sqrt(known.power).sum()
         x = np.concatenate([place[None, :, None], known.x[1:] @ share])
-        whole = np.diag(np.resize(self._birth_rate, x.size))
+        whole = np.diag(self._birth_rate.T.repeat(self._order, axis=0).ravel())
         whole[: len(P), : len(P)] = P
         return whole, x, np.exp(np.log(known.agility) @ share)
 
 
-def learn_agility(prior: Paths, posterior: Paths) -> Paths:
-    """Raise the process noise of coordinates that an update moved further than it expected to."""
-    before = prior.variances + 1e-300
-    expected = np.maximum(1 - posterior.variances / before, 0)
-    moved = (posterior.x[0] - prior.x[0]) ** 2 / before
-    growth = 1 + p.AGILITY_STEP * np.minimum(moved - expected, 30 * expected)
-    return posterior._replace(agility=(prior.agility * growth).clip(*p.AGILITY))
+@summing
+def _transition(
+    order: int, F: Array, Q: Array, walk: Array, acceleration: Array, agility: Array
+) -> tuple[Array, Array]:
+    """F and Q of all coordinates, from those of one, each axis's two variances, and the agility."""
+    n = agility.size
+    whole_F, whole_Q = np.zeros((order * n, order * n)), np.zeros((order * n, order * n))
+    for k, (axis, path) in enumerate(np.ndindex(agility.shape)):
+        for i, j in np.ndindex(order, order):
+            whole_F[i * n + k, j * n + k] = F[i, j]
+            whole_Q[i * n + k, j * n + k] = Q[i, j] * acceleration[axis, 0] * agility[axis, path]
+        whole_Q[k, k] += walk[axis, 0] * agility[axis, path]
+    return whole_F, whole_Q
 
 
-def weigh(paths: Paths, fit: Fit) -> Paths:
-    """Take in a slot's gains, and the evidence |α|²/s − ln(λ/s) that they give for each path."""
-    measured, variance = abs(fit.gains) ** 2, fit.covariance.diagonal().real
-    evidence = measured / variance - np.log(paths.power / variance)
-    return paths._replace(
-        gains=fit.gains,
-        power=p.POWER_MEMORY * paths.power + (1 - p.POWER_MEMORY) * (measured + variance),
-        log_odds=paths.log_odds - p.DEATH_RATE + evidence,
-    )
+@summing
+def learn_agility(prior: Paths, posterior: Paths) -> Array:
+    """Return the agility, raised where an update moved a coordinate further than it expected to."""
+    agility = np.empty_like(prior.agility)
+    for k, (axis, path) in enumerate(np.ndindex(agility.shape)):
+        before = prior.P[k, k] + 1e-300
+        expected = max(1 - posterior.P[k, k] / before, 0)
+        moved = (posterior.x[0, axis, path] - prior.x[0, axis, path]) ** 2 / before
+        growth = 1 + p.AGILITY_STEP * min(moved - expected, 30 * expected)
+        agility[axis, path] = min(
+            max(prior.agility[axis, path] * growth, p.AGILITY[0]), p.AGILITY[1]
+        )
+    return agility
+
+
+@summing
+def weigh(paths: Paths, fit: Fit) -> tuple[Array, Array]:
+    """Return the paths' powers λ after a slot, and their log-odds with |α|²/s − ln(λ/s) added."""
+    powers, log_odds = paths.power.copy(), paths.log_odds.copy()
+    for path, gain in enumerate(fit.gains):
+        variance = fit.covariance[path, path].real
+        log_odds[path] += power(gain) / variance - np.log(powers[path] / variance) - p.DEATH_RATE
+        powers[path] += (1 - p.POWER_MEMORY) * (power(gain) + variance - powers[path])
+    return powers, log_odds

@@ -24,9 +24,9 @@ class Belief(NamedTuple):
     prior: Paths  # as the filter's last update found them
     F: Array  # of the last prediction
     Q: Array
-    jump_probability: Array  # (2,), at the receiver and at the transmitter
+    distances: Array  # (cells, paths): `Grid.distances` of the predicted places
     directions: Array  # (cells,): the prior of a new path's direction at each end
-    recent: list[Residual]  # newest first
+    recent: tuple[Residual, ...]  # of the last `SEARCH_SLOTS` slots, newest first
     born: int  # paths so far
 
 
@@ -42,75 +42,69 @@ class Recursion:
 
     def nothing(self) -> Belief:
         """Return the belief before any pilot."""
-        none, chance = self._motion.nothing(len(self.grid.uniform)), np.full(2, p.JUMP_PROBABILITY)
-        return Belief(none, none, none.P, none.P, chance, self.grid.uniform, [], 0)
+        none, uniform = self._motion.nothing(len(self.grid.uniform)), self.grid.uniform
+        return Belief(none, none, none.P, none.P, none.elsewhere, uniform, (), 0)
 
     @one_blas_thread
     def predict(self, belief: Belief, dt: float) -> Belief:
         """Drop the paths that have ended, and move the others on by `dt` slots."""
         alive = belief.paths.only(belief.paths.log_odds > 0)
         paths = alive = alive._replace(log_odds=np.minimum(alive.log_odds, p.MOST_ODDS))
-        F, Q = self._motion.matrices(paths, dt)
+        (F, Q), distances = self._motion.matrices(paths, dt), paths.elsewhere
         if len(paths.ids):
             paths = self._filter.predict(paths, F, Q)
             if not (located := self._motion.is_located(paths)).all():
                 return self.predict(belief._replace(paths=alive.only(located)), dt)
-            chance = 1 - (1 - belief.jump_probability) ** dt
-            paths = jumps.spread(paths, self.grid, self.grid.distances(paths.places), chance)
-        return belief._replace(paths=paths, prior=paths, F=F, Q=Q)
+            distances = self.grid.distances(paths.x[0])
+            elsewhere = jumps.spread(paths.elsewhere, self.grid.ends, distances, dt)
+            paths = paths._replace(elsewhere=elsewhere)
+        return belief._replace(paths=paths, prior=paths, F=F, Q=Q, distances=distances)
 
     @one_blas_thread
     def update(self, belief: Belief, observation: Observation) -> Belief:
         """Take in a slot's pilots."""
         scan, residual = self.grid.scan(observation), observation.y
-        if not scan.tones.any():
+        if not np.count_nonzero(scan.tones):
             return belief
         if len(belief.paths.ids):
             belief = self._after_jumps(belief, observation, scan)
             paths = self._filter.update(belief.prior, observation, belief.Q)
             fit = observation.fit(paths.places, paths.power)
-            paths, residual = weigh(learn_agility(belief.prior, paths), fit), fit.residual
-            belief = belief._replace(paths=paths)
+            agility, (power, log_odds) = learn_agility(belief.prior, paths), weigh(paths, fit)
+            paths = paths._replace(agility=agility, power=power, gains=fit.gains, log_odds=log_odds)
+            belief, residual = belief._replace(paths=paths), fit.residual
         return self._after_births(belief, observation, scan, residual)
 
     def _after_jumps(self, belief: Belief, observation: Observation, scan: Scan) -> Belief:
         paths, recent, grid = belief.paths, belief.recent, self.grid
         if self._timing_error and len(grid.delays) > 1:
             paths, shift = jumps.retime(paths, observation, self._timing_error)
-            recent = [residual.shifted(round(shift / grid.delays[1])) for residual in recent]
-        distances = grid.distances(paths.places)
-        paths, jumped = jumps.relocate(paths, observation, grid, scan, distances)
-        chance = p.JUMP_MEMORY * belief.jump_probability + (1 - p.JUMP_MEMORY) * jumped
-        return belief._replace(
-            prior=paths,
-            jump_probability=chance.clip(p.JUMP_PROBABILITY, 1),
-            directions=clustered(belief.directions, paths, grid, distances),
-            recent=recent,
-        )
+            recent = tuple(residual.shifted(round(shift / grid.delays[1])) for residual in recent)
+        paths = jumps.relocate(paths, observation, grid, scan, belief.distances)
+        directions = clustered(belief.directions, grid.ends, paths.power, belief.distances)
+        return belief._replace(prior=paths, directions=directions, recent=recent)
 
     def _after_births(
         self, belief: Belief, observation: Observation, scan: Scan, residual: Array
     ) -> Belief:
-        paths, earlier, born = belief.paths, belief.recent[: p.SEARCH_SLOTS - 1], belief.born
-        latest = Residual.of(self.grid, scan, residual)
-        for _ in range(p.BIRTHS):
-            new = best_candidate(
-                [latest, *earlier], self.grid, belief.directions, paths.power.sum()
-            )
-            is_full = len(paths.ids) == self._max_paths
-            if new is None or (is_full and new.power < paths.power.min()):
-                break
-            if is_full:
-                paths = paths.only(np.arange(len(paths.ids)) != paths.power.argmin())
-            paths = paths.plus(self._newborn(paths, new, observation._replace(y=residual), born))
-            fit, born = observation.fit(paths.places, paths.power), born + 1
-            paths, residual = paths._replace(gains=fit.gains), fit.residual
-            latest = Residual.of(self.grid, scan, residual)
-            earlier = [each.without(new.delay) for each in earlier]
-        return belief._replace(paths=paths, recent=[latest, *earlier], born=born)
+        paths, grid, newest = belief.paths, self.grid, Residual.of(self.grid, scan, residual)
+        earlier = belief.recent[:-1] or (newest.silent(),) * (p.SEARCH_SLOTS - 1)
+        recent = newest, *earlier
+        new = best_candidate(recent, grid, belief.directions, sum(paths.power.tolist(), 0.0))
+        is_full = len(paths.ids) == self._max_paths
+        if new is None or (is_full and new.power < paths.power.min()):
+            return belief._replace(recent=recent)
+        if is_full:
+            paths = paths.only(np.arange(len(paths.ids)) != paths.power.argmin())
+        paths = paths.plus(self._newborn(paths, new, observation._replace(y=residual), belief.born))
+        fit = observation.fit(paths.places, paths.power)
+        recent = Residual.of(grid, scan, fit.residual), *(e.without(new.delay) for e in earlier)
+        return belief._replace(
+            paths=paths._replace(gains=fit.gains), recent=recent, born=belief.born + 1
+        )
 
     def _newborn(self, known: Paths, new: Candidate, residual: Observation, name: int) -> Paths:
-        places, P, fit = refine(residual, new.place[None], new.power, p.CELL_SPREAD, rounds=2)
+        places, P = refine(residual, new.place[None], new.power, p.CELL_SPREAD, rounds=1)
         motion = self._motion.start(known, places[0], 2 * P)  # the other paths' errors add to P
-        fields = new.elsewhere, new.power, fit.gains[0], new.log_odds, name
+        fields = new.elsewhere, new.power, 0j, new.log_odds, name
         return Paths(*motion, *(np.asarray(field)[..., None] for field in fields))

@@ -154,9 +154,9 @@ class ChannelTracker(SlotTracker[Weights]):
                 self._first_levels = levels
             self._belief = self._recursion.update(self._belief, observation)
         if self._name != FORWARD[self._name]:
-            kept = self._belief._replace(recent=[])
+            kept = self._belief._replace(recent=())
             self._period.append(smoothing.Slot(self._dt, copy.copy(pilot), observation, kept))
-        is_sure = self._belief.paths.probability.max(initial=0) > _SURE
+        is_sure = max(self._belief.paths.probability.tolist(), default=0) > _SURE
         if is_sure or self.state == "tracking":
             self.state = "tracking" if is_sure else "lost"
         self._asked = self._asked if beams is None else pilot.shape[0]
