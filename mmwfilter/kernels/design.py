@@ -5,64 +5,39 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.kernels.lanes import part, summing
+from mmwfilter.kernels.lanes import part, step, summing
 
 
-@part
-def _pool(values: Array) -> None:
-    """Replace each run of rising `values` by its mean, until none rises."""
-    for last in range(values.size):
-        first, total = last, values[last]
-        while first > 0 and values[first - 1] < total / (last + 1 - first):
-            first -= 1
-            total += values[first]
-        values[first : last + 1].fill(total / (last + 1 - first))
-
-
-@part
-def _covariances(rows: Array, columns: Array, out: Array) -> None:
-    """Write the covariance of each of `rows` with each of `columns`, which hold samples."""
-    count = rows.shape[1]
-    for q in range(len(rows)):
-        mean = 0.0
-        for i in range(count):
-            mean += rows[q, i] / count
-        for j in range(len(columns)):
-            total = 0.0
-            for i in range(count):
-                total += (rows[q, i] - mean) * columns[j, i]
-            out[q, j] = total / count
-
-
-@summing
+@step
 def reduce_variance(
-    readings: Array, noise: Array, targets: Array, costs: Array, least: float, most: int
+    slopes: Array, noise: Array, variances: Array, costs: Array, least: float, most: int
 ) -> tuple[Array, Array]:
-    """Choose readings one by one, each to take most from Σ cost·variance of some targets.
+    """Choose readings one by one, each to take most from Σ cost·variance of some unknowns.
 
-    The rows of `readings` and `targets` are samples of their joint law, which is taken as Gaussian.
-    Each reading adds the variance `noise`. Return the choices, of which any may repeat, and what
-    each removes. One that prepares a better one shares the mean of the two. The choice ends with
-    the `most`-th reading, or after one that removes less than `least`.
+    Those are independent beforehand. A reading is a row of `slopes` times the unknowns, plus an
+    error of the variance `noise`. Return the choices, of which any may repeat, and what each
+    removes. The choice ends with the `most`-th reading, or after one that removes under `least`.
     """
-    count = len(readings)
-    joint = np.empty((count, count + len(targets)))
-    _covariances(readings, readings, joint[:, :count])
-    _covariances(readings, targets, joint[:, count:])
+    count, n = slopes.shape
+    P, cross, spread = np.zeros((n, n)), np.empty((count, n)), np.empty(count)
+    for i in range(n):
+        P[i, i] = variances[i]
     chosen, removed, taken = np.zeros(most, np.int64), np.zeros(most), 0
     while taken < most and (taken == 0 or removed[taken - 1] >= least):
         for q in range(count):
-            gain = 0.0
-            for j in range(costs.size):
-                gain += costs[j] * joint[q, count + j] ** 2 / (joint[q, q] + noise[q])
-            if gain > removed[taken]:
-                chosen[taken], removed[taken] = q, gain
-        best = chosen[taken]
-        column, taken = joint[best].copy(), taken + 1
-        for q in range(count):  # the Kalman update of the covariance
-            for j in range(column.size):
-                joint[q, j] -= column[q] * column[j] / (column[best] + noise[best])
-    _pool(removed[:taken])
+            spread[q], gain = noise[q], 0.0
+            for i in range(n):
+                cross[q, i] = 0.0
+                for j in range(n):
+                    cross[q, i] += P[i, j] * slopes[q, j]
+                spread[q] += slopes[q, i] * cross[q, i]
+                gain += costs[i] * cross[q, i] ** 2
+            if gain / spread[q] > removed[taken] * (1 + 1e-9):  # of equals, the first
+                chosen[taken], removed[taken] = q, gain / spread[q]
+        best, taken = chosen[taken], taken + 1
+        for i in range(n):  # the Kalman update of the covariance
+            for j in range(n):
+                P[i, j] -= cross[best, i] * cross[best, j] / spread[best]
     return chosen[:taken], removed[:taken]
 
 
@@ -110,12 +85,12 @@ def _bounds(rx: Cover, tx: Cover, rewards: Array, least: float, row: Array, out:
 
 @summing
 def cover_rewards(
-    rx: Cover, tx: Cover, rewards: Array, counts: Array, least: float, most: int
+    rx: Cover, tx: Cover, rewards: Array, least: float, most: int
 ) -> tuple[Array, Array]:
     """Choose up to `most` beam pairs one by one, each to collect most of what the others left.
 
-    A pair's value is the sum of the `rewards` that it covers, over 1 + the sum of the `counts`.
-    Both are (halvings, cells, cells). Return the pairs (2, chosen) and their values, all over
+    A pair's value is the sum of the `rewards` that it covers, which are (halvings, cells, cells).
+    Return the pairs (2, chosen) and their values, all over
     `least`. The choice is lazy: it takes any pair within 20% of the best value last computed.
     """
     stale = np.empty((rx.halvings.size, tx.halvings.size), np.float32)
@@ -133,8 +108,7 @@ def cover_rewards(
             r, t = listed[k, 0], listed[k, 1]
             if stale[r, t] >= bar and taken < most:
                 halvings = rx.halvings[r] + tx.halvings[t]
-                count = _covered(rx, tx, r, t, counts[halvings], left)
-                stale[r, t] = _covered(rx, tx, r, t, rewards[halvings], left) / (1 + count)
+                stale[r, t] = _covered(rx, tx, r, t, rewards[halvings], left)
                 if stale[r, t] >= bar:
                     pairs[0, taken], pairs[1, taken], values[taken] = r, t, stale[r, t]
                     stale[r, t], taken = 0.0, taken + 1

@@ -35,10 +35,9 @@ def _likelihood(z: float, known: float, new: float, noise: float, fading: float)
     each path's fading, and the two paths' interference.
     """
     variance = noise + fading * (new + known) + min(new, known) / 2
-    error = z - np.sqrt(new + known + 1 - 0.6 * noise)
-    return (1 + error**2 / variance / TAILS) ** -((int(TAILS) + 1) // 2) / np.sqrt(
-        variance
-    ) + 1e-200
+    error = z - np.sqrt(new + known + 1 - noise)
+    density = (1 + error**2 / variance / TAILS) ** -((TAILS + 1) // 2) / np.sqrt(variance)
+    return density + 1e-200
 
 
 @part
@@ -65,11 +64,10 @@ def weigh(
     gains: tuple[Array, Array],
     z: Array,
     known: Array,
-    order: Array,
     noise: float,
     fading: float,
 ) -> None:
-    """Multiply `intensity` by the factors of each reading `z`, in the given `order`.
+    """Multiply `intensity` by the factors of each reading `z` in turn.
 
     `top` is the amplitude of the top level, `gains` has each end's (probes, cells), and `known`
     (probes,) is the power that other paths explain.
@@ -79,7 +77,7 @@ def weigh(
     rx, tx = np.empty(R, np.int64), np.empty(T, np.int64)
     cells, depths = np.empty(R * T + 1, np.uint32), np.empty(R * T + 1, np.uint32)
     counts, likelihoods, factors = np.empty(rungs), np.empty(rungs), np.empty(rungs)
-    for p in order:
+    for p in range(z.size):
         amplitude = top * RUNG ** (_rungs(gains[0][p], rx) + _rungs(gains[1][p], tx))
         for j in range(rungs):
             new = amplitude**2 if j < rungs - 1 else 0.0

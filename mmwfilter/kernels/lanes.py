@@ -35,6 +35,11 @@ def part(function: Function) -> Function:
     return jit(function, fastmath=_ANY_ORDER, from_python=False, _nrt=False)
 
 
+def step(function: Function) -> Function:
+    """Compile a `part` that may make and return arrays."""
+    return jit(function, fastmath=_ANY_ORDER, from_python=False)
+
+
 def thin(function: Function) -> Function:
     """Paste a short function into its callers. Unlike `inner`, it may make and return arrays."""
     return jit(function, inline="always")

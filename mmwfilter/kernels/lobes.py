@@ -49,10 +49,10 @@ def pair_weights(centres: Array, active: Array, rx: Array, tx: Array) -> tuple[A
 
 
 @summing
-def array_gains(weights: Array, sizes: Array, directions: Array) -> Array:
-    """Return |wᴴa| (beams, points) for one end's `weights` and `directions` (axes, points)."""
+def array_gains(weights: Array, beams: Array, sizes: Array, directions: Array) -> Array:
+    """Return |wᴴa| (beams, points) for some rows of one end's `weights`, and (axes, points)."""
     count, columns = directions.shape[1], int(sizes[-1]) if sizes.size else 1
-    steps, gains = np.zeros((2, 2, count), np.float32), np.empty((len(weights), count), np.float32)
+    steps, gains = np.zeros((2, 2, count), np.float32), np.empty((len(beams), count), np.float32)
     for axis in range(sizes.size):  # the phase step from one antenna to the next
         sin, cos = steps[sizes.size - 1 - axis, 0], steps[sizes.size - 1 - axis, 1]
         for i in range(count):
@@ -60,11 +60,11 @@ def array_gains(weights: Array, sizes: Array, directions: Array) -> Array:
     s1, c1, s2, c2 = steps[1, 0], steps[1, 1], steps[0, 0], steps[0, 1]
     sums, scale = np.empty((4, count), np.float32), np.float32(1 / weights.shape[1])
     row_re, row_im, re, im = sums[0], sums[1], sums[2], sums[3]
-    for p in range(len(weights)):  # Horner's rule, along each row and then over the rows
+    for p, beam in enumerate(beams):  # Horner's rule, along each row and then over the rows
         sums.fill(0.0)
         for first in range(weights.shape[1] - columns, -1, -columns):
             for n in range(first + columns - 1, first - 1, -1):
-                w_re, w_im = np.float32(weights[p, n].real), np.float32(-weights[p, n].imag)
+                w_re, w_im = np.float32(weights[beam, n].real), np.float32(-weights[beam, n].imag)
                 for i in range(count):
                     a, b = row_re[i], row_im[i]
                     row_re[i] = a * c2[i] - b * s2[i] + w_re
@@ -78,39 +78,15 @@ def array_gains(weights: Array, sizes: Array, directions: Array) -> Array:
     return gains
 
 
-@summing
-def main_lobes(centres: Array, sizes: Array, directions: Array) -> Array:
-    """Return exp(−CURVE·|centre − direction|²), (beams, points), to within 0.002.
-
-    `centres` is (beams, axes), and `directions` is (axes, points).
-    """
-    gains = np.zeros((len(centres), directions.shape[1]))
-    for p in range(len(centres)):
-        for axis in range(sizes.size):
-            for i in range(gains.shape[1]):
-                gains[p, i] += wrapped(directions[axis, i] - centres[p, axis], sizes[axis]) ** 2
-        for i in range(gains.shape[1]):  # (1 − x/256)²⁵⁶ is exp(−x), and vectorises
-            gains[p, i] = max(1 - CURVE / 256 * gains[p, i], 0.5) ** 256
-    return gains
-
-
-@summing
-def mean_gains(
-    centres: Array, active: Array, sizes: Array, direction: Array, variance: Array
-) -> tuple[Array, Array]:
-    """Return each beam's mean power gain on a path whose direction is Gaussian, axis by axis.
+@scalar
+def mean_gain(offset: float, variance: float, active: float, size: float) -> tuple[float, float]:
+    """Return a beam's mean power gain along one axis, on a path at a Gaussian `offset` from it.
 
     Side lobes count by their envelope. The second result is the main lobe's gain alone, as a share
-    of the gain that the beam would have if it pointed at `direction`.
+    of the gain that the beam would have at a mean offset of 0.
     """
-    gains, overlaps = np.ones(len(centres)), np.ones(len(centres))
-    for p in range(len(centres)):
-        for axis in range(sizes.size):
-            share = active[p, axis] / sizes[axis]
-            offset = wrapped(direction[axis] - centres[p, axis], sizes[axis])
-            blur = 1 + 4 * CURVE * variance[axis] * share**2
-            overlap = np.exp(-min(2 * CURVE * (share * offset) ** 2 / blur, 50.0))
-            envelope = 0.5 / (active[p, axis] * sincospi(offset / sizes[axis])[0]) ** 2
-            gains[p] *= share * max(overlap / np.sqrt(blur), min(envelope, SIDE_LOBE))
-            overlaps[p] *= overlap
-    return gains, overlaps
+    share, offset = active / size, wrapped(offset, size)
+    blur = 1 + 4 * CURVE * variance * share**2
+    overlap = np.exp(-min(2 * CURVE * (share * offset) ** 2 / blur, 50.0))
+    envelope = 0.5 / (active * sincospi(offset / size)[0]) ** 2
+    return share * max(overlap / np.sqrt(blur), min(envelope, SIDE_LOBE)), overlap

@@ -1,8 +1,9 @@
-"""Bayes' rule for a Gaussian mixture and readings z = amplitude·gain + error.
+"""Bayes' rule on a grid, for readings z = amplitude·(receive gain)·(transmit gain) + error.
 
-The mixture has H components in n dimensions. The gain depends on the first d entries of the state,
-over which each component is split into N Gaussians. The amplitude is entry d, so each of those
-Gaussians has a Kalman update.
+Each end's direction and the amplitude are independent beforehand, and each follows one of two
+Gaussian laws. An array of `laws` is (A + 1, 2, 3): for each axis and then the amplitude, each law's
+`CHANCE`, `MEAN` and `VARIANCE`. The axes of one end share their chances. Directions are summed over
+points, and at each pair of points the amplitude has a Kalman update.
 """
 
 from typing import NamedTuple
@@ -10,148 +11,137 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.kernels.lanes import part, summing
+from mmwfilter.kernels.lanes import part, step
 
-TAILS = 15.0  # degrees of freedom of the Student law of the readings' errors
-NULL_DEPTH = 0.1  # the amplitude gain that errors of the pattern leave in its nulls
-
-
-class _Fit(NamedTuple):
-    """The amplitude's posterior in each Gaussian; all are (H·N,)."""
-
-    step: Array  # from its prior mean
-    kept: Array  # the share of its prior variance that is left
-    log_likelihood: Array
-    misfit: Array  # the expected sum of the squared errors, each over its variance
+CHANCE, MEAN, VARIANCE = range(3)
+TAILS = 15  # degrees of freedom of the Student law of the readings' errors
+_MOST_READINGS = 63 - TAILS  # more do not sharpen that law
 
 
-@summing
-def split(means: Array, covariances: Array, points: Array) -> tuple[Array, Array]:
-    """Spread each component along the first d columns L of its Cholesky factor.
+class Quadrature(NamedTuple):
+    """N points that stand for a unit Gaussian at each end. The receiver has the first `rx` axes."""
 
-    Return the means x + L·ξ (n, H·N) for the `points` ξ (d, N), whose covariance is s·I with s ≤ 1,
-    and the covariances P − s·LLᵀ (H, n, n). So each component keeps its moments. P may be singular.
-    """
-    (components, n), (d, count) = means.shape, points.shape
-    centres, rest, spread = np.empty((n, components * count)), covariances.copy(), 0.0
-    for i in range(count):
-        spread += points[0, i] ** 2 / count
-    root = np.empty((d, n))
-    for h in range(components):
-        for a in range(d):
-            for j in range(n):
-                root[a, j] = covariances[h, a, j]
-            for b in range(a):
-                for j in range(n):
-                    root[a, j] -= root[b, a] * root[b, j]
-            scale = 1 / np.sqrt(root[a, a]) if root[a, a] > 1e-12 * covariances[h, a, a] else 0.0
-            for j in range(n):
-                root[a, j] *= scale
-        for j in range(n):
-            row = centres[j, h * count : (h + 1) * count]
-            row.fill(means[h, j])
-            for a in range(min(j + 1, d)):
-                for i in range(count):
-                    row[i] += root[a, j] * points[a, i]
-                for m in range(n):
-                    rest[h, j, m] -= spread * root[a, j] * root[a, m]
-    return centres, rest
+    rx: int
+    points: Array  # (A, N)
+    weights: Array  # (2, N)
+    between: Array  # (A,) the share of the variance that the points leave out
+
+
+@step
+def spread(laws: Array, nodes: Quadrature) -> Array:
+    """Return the points (A, 2N) of the direction's two laws."""
+    axes, count = nodes.points.shape
+    points = np.empty((axes, 2 * count))
+    for axis in range(axes):
+        for k, law in enumerate(laws[axis]):
+            for i in range(count):
+                points[axis, k * count + i] = (
+                    law[MEAN] + np.sqrt(law[VARIANCE]) * nodes.points[axis, i]
+                )
+    return points
+
+
+@part
+def _sums(rx: Array, tx: Array, z: Array, noise: Array, information: Array, score: Array) -> None:
+    """Add Σ g²/noise and Σ g·z/noise over the readings, for each pair of points."""
+    for r in range(rx.shape[1]):
+        for p in range(z.size):
+            square, product = rx[p, r] ** 2 / noise[p], rx[p, r] * z[p] / noise[p]
+            for t in range(tx.shape[1]):
+                information[r, t] += square * tx[p, t] ** 2
+                score[r, t] += product * tx[p, t]
+
+
+@part
+def _power(base: float, exponent: int) -> float:
+    """A power of up to 63, in a form that vectorises."""
+    result = 1.0
+    for bit in range(6):
+        result, base = result * (base if exponent >> bit & 1 else 1.0), base * base
+    return result
 
 
 @part
 def _fit(
-    prior: Array, variances: Array, gains: Array, z: Array, noise: Array, spread: float, fit: _Fit
+    law: Array,
+    information: Array,
+    score: Array,
+    squares: float,
+    exponent: int,
+    priors: Array,
+    marginals: Array,
+    out: Array,
 ) -> None:
-    """Write each Gaussian's Kalman update of the amplitude, from its `prior` mean."""
-    for i in range(prior.size):
-        information, score, squares, volume = 0.0, 0.0, 0.0, 1.0
-        for p in range(z.size):
-            error = noise[p] + spread * (gains[p, i] + NULL_DEPTH)
-            innovation = z[p] - gains[p, i] * prior[i]
-            information += gains[p, i] ** 2 / error
-            score += gains[p, i] * innovation / error
-            squares += innovation**2 / error
-            volume = min(volume * error / (noise[p] + spread * NULL_DEPTH), 1e300)
-        before = variances[i * variances.size // prior.size]
-        kept = 1 / (1 + before * information)
-        step = kept * before * score
-        distance = max(squares - step * score, 0.0)  # Mahalanobis's, squared
-        log_likelihood = np.log(kept / volume) - (TAILS + z.size) * np.log(1 + distance / TAILS)
-        fit.step[i], fit.kept[i], fit.log_likelihood[i] = step, kept, log_likelihood / 2
-        fit.misfit[i] = distance - step**2 / before + 1 - kept
+    """For one `law` of the amplitude, add to each end's `marginals`, and write its posterior."""
+    chance, mean, variance = law[CHANCE], law[MEAN], law[VARIANCE]
+    total, first, second = 1e-300, 0.0, 0.0
+    for r in range(len(score)):
+        row = 0.0
+        for t in range(len(score)):
+            kept, slope = (
+                1 / (1 + variance * information[r, t]),
+                score[r, t] - mean * information[r, t],
+            )
+            move = kept * variance * slope
+            distance = abs(squares - mean * (score[r, t] + slope) - move * slope)  # Mahalanobis's
+            likelihood = np.sqrt(kept * _power(1 / (1 + distance / TAILS), exponent)) + 1e-150
+            weight = chance * priors[0, r] * priors[1, t] * likelihood
+            marginals[1, t] += weight
+            row, first = row + weight, first + weight * move
+            second += weight * (move**2 + kept * variance)
+        marginals[0, r] += row
+        total += row
+    out[CHANCE], out[MEAN] = total, mean + first / total
+    out[VARIANCE] = second / total - (first / total) ** 2
 
 
 @part
-def _weigh(chances: Array, log_likelihood: Array, weights: Array) -> None:
-    """Write the posterior weights of the Gaussians, from the `chances` (H,) of their components."""
-    best, total = -np.inf, 0.0
-    for value in log_likelihood:
-        best = max(best, value)
+def _moments(values: Array, weights: Array, out: Array) -> None:
+    """Write the sum of the `weights`, and the mean and variance of the `values`."""
+    total, first, second = 1e-300, 0.0, 0.0
     for i in range(weights.size):
-        chance = chances[i * chances.size // weights.size]
-        weights[i] = chance * np.exp(max(log_likelihood[i] - best, -200.0))
         total += weights[i]
-    for i in range(weights.size):
-        weights[i] /= total
+        first += weights[i] * (values[i] - values[0])
+        second += weights[i] * (values[i] - values[0]) ** 2
+    out[CHANCE], out[MEAN] = total, values[0] + first / total
+    out[VARIANCE] = max(second / total - (first / total) ** 2, 0.0)
 
 
-@part
-def _correct(means: Array, rests: Array, d: int, fit: _Fit, weights: Array, P: Array) -> None:
-    """Move the `means` by their regression on entry d, and add their mean covariance to P."""
-    count = weights.size // len(rests)
-    for h in range(len(rests)):
-        before, weight, learned = rests[h], 0.0, 0.0
-        for i in range(h * count, (h + 1) * count):
-            weight += weights[i]
-            learned += weights[i] * (1 - fit.kept[i])
-        for j in range(len(P)):
-            slope = before[j, d] / before[d, d]
-            for i in range(h * count, (h + 1) * count):
-                means[j, i] += slope * fit.step[i]
-            for m in range(j + 1):
-                P[j, m] += weight * before[j, m] - learned * slope * before[m, d]
+@step
+def posterior(
+    laws: Array, nodes: Quadrature, points: Array, rx: Array, tx: Array, z: Array, noise: Array
+) -> tuple[Array, Array]:
+    """Return the `laws` after the readings `z`, and the mean power gain in each reading.
 
-
-@part
-def _gather(means: Array, weights: Array, x: Array, P: Array) -> None:
-    """Write the mean of the `means` to x, and add their covariance to the lower triangle of P."""
-    for j in range(x.size):
-        mean = 0.0
-        for i in range(weights.size):
-            mean += weights[i] * means[j, i]
-        x[j] = mean
-        for i in range(weights.size):
-            means[j, i] -= mean
-        for m in range(j + 1):
-            between = 0.0
-            for i in range(weights.size):
-                between += weights[i] * means[j, i] * means[m, i]
-            P[m, j] = P[j, m] = P[j, m] + between
-
-
-@summing
-def condition(
-    cloud: tuple[Array, Array],
-    chances: Array,
-    d: int,
-    gains: Array,
-    z: Array,
-    noise: Array,
-    spread: float,
-) -> tuple[Array, Array, Array, float]:
-    """Return the posterior's x and P, the Gaussians' weights, and the mean misfit of a reading.
-
-    `cloud` is from `split`, and `gains` is (readings, H·N). A reading's error has the variance
-    noise + spread·(gain + NULL_DEPTH), and its misfit is its square over that.
+    `rx` and `tx` (readings, 2N) are each end's gains on the `points` from `spread`. The errors
+    follow Student's law together, with the variances `noise`.
     """
-    means, rests = cloud[0].copy(), cloud[1]
-    n, total = means.shape
-    fit = _Fit(np.empty(total), np.empty(total), np.empty(total), np.empty(total))
-    x, P, weights, misfit = np.empty(n), np.zeros((n, n)), np.empty(total), 0.0
-    _fit(means[d], rests[:, d, d], gains, z, noise, spread, fit)
-    _weigh(chances, fit.log_likelihood, weights)
-    _correct(means, rests, d, fit, weights, P)
-    _gather(means, weights, x, P)
-    for i in range(total):
-        misfit += weights[i] * fit.misfit[i] / max(z.size, 1)
-    return x, P, weights, misfit
+    (axes, half), count, squares = nodes.points.shape, points.shape[1], 0.0
+    information, score = np.zeros((count, count)), np.zeros((count, count))
+    priors, marginals, after = np.empty((2, count)), np.zeros((2, count)), np.empty(laws.shape)
+    _sums(rx, tx, z, noise, information, score)
+    for p in range(z.size):
+        squares += z[p] ** 2 / noise[p]
+    for i in range(count):
+        priors[0, i] = laws[0, i // half, CHANCE] * nodes.weights[0, i % half]
+        priors[1, i] = laws[axes - 1, i // half, CHANCE] * nodes.weights[1, i % half]
+    exponent = TAILS + min(z.size, _MOST_READINGS)
+    for k in range(2):
+        _fit(
+            laws[axes, k], information, score, squares, exponent, priors, marginals, after[axes, k]
+        )
+    evidence, gains = after[axes, 0, CHANCE] + after[axes, 1, CHANCE], np.empty(z.size)
+    for k in range(2):
+        after[axes, k, CHANCE] /= evidence
+        for axis in range(axes):
+            own, law = slice(k * half, (k + 1) * half), after[axis, k]
+            _moments(points[axis, own], marginals[int(axis >= nodes.rx), own], law)
+            law[CHANCE] /= evidence
+            law[VARIANCE] += nodes.between[axis] * laws[axis, k, VARIANCE]
+    for p in range(z.size):
+        receive, transmit = 0.0, 0.0
+        for i in range(count):
+            receive += marginals[0, i] * rx[p, i] ** 2
+            transmit += marginals[1, i] * tx[p, i] ** 2
+        gains[p] = receive / evidence * (transmit / evidence)
+    return after, gains

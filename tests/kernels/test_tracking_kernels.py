@@ -2,9 +2,10 @@
 
 from functools import reduce
 
+import numba
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import sparse, stats
 from scipy.optimize import minimize_scalar
 
@@ -42,93 +43,85 @@ def test_pair_weights(rng):
 def test_array_gains(rng, sizes):
     weights = rng.normal(size=(4, 2 * int(sizes.prod()))).view(complex)
     directions = rng.uniform(-9, 9, (len(sizes), 7))
-    wanted = abs(weights.conj() @ np.transpose([response(u, sizes) for u in directions.T]))
-    assert_allclose(lobes.array_gains(weights, sizes, directions), wanted, atol=1e-5)
-
-
-def test_main_lobes(rng):
-    centres, directions = rng.normal(0, 0.5, (5, 3)) + SIZES, rng.normal(0, 0.5, (3, 9))
-    squares = (short_way(centres[:, None] - directions.T, SIZES) ** 2).sum(axis=2)
-    found = lobes.main_lobes(centres, SIZES, directions)
-    assert_allclose(found, np.exp(-lobes.CURVE * squares), atol=0.002)
-
-
-def test_mean_gains(rng):
-    centres, active = rng.normal(0, 1, (30, 3)), SIZES / rng.choice([1, 2], (30, 3))
-    direction, variance, share = (
-        np.array([0.2, -0.1, 0.3]),
-        np.array([0.01, 0.1, 0.04]),
-        active / SIZES,
+    wanted = abs(weights[[3, 0]].conj() @ np.transpose([response(u, sizes) for u in directions.T]))
+    assert_allclose(
+        lobes.array_gains(weights, np.array([3, 0]), sizes, directions), wanted, atol=1e-5
     )
-    offsets = short_way(direction - centres, SIZES)
+
+
+@pytest.mark.parametrize("active", [16.0, 4.0])
+def test_mean_gain(rng, active):
+    offsets, variance, share = rng.normal(0, 2, 30), 0.1, active / 16
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)
-    moved = offsets[..., None] + np.sqrt(variance)[:, None] * nodes
-    main = np.exp(-2 * lobes.CURVE * (share[..., None] * moved) ** 2) @ weights / weights.sum()
+    moved = offsets[:, None] + np.sqrt(variance) * nodes
+    main = np.exp(-2 * lobes.CURVE * (share * moved) ** 2) @ weights / weights.sum()
     aligned = (1 + 4 * lobes.CURVE * variance * share**2) ** -0.5
-    side = np.minimum(0.5 / (active * np.sin(np.pi * offsets / SIZES)) ** 2, lobes.SIDE_LOBE)
-    gains, overlaps = lobes.mean_gains(centres, active, SIZES, direction, variance)
-    assert_allclose(gains, (share * np.maximum(main, side)).prod(axis=1), rtol=1e-5)
-    assert_allclose(overlaps, (main / aligned).prod(axis=1), atol=1e-9)
+    side = np.minimum(0.5 / (active * np.sin(np.pi * offsets / 16)) ** 2, lobes.SIDE_LOBE)
+    gains, overlaps = np.transpose(
+        [lobes.mean_gain(x + 32, variance, active, 16.0) for x in offsets]
+    )
+    assert_allclose(gains, share * np.maximum(main, side), rtol=1e-5)
+    assert_allclose(overlaps, main / aligned, atol=1e-9)
 
 
-def components(rng):
-    roots = rng.normal(0, 0.3, (3, 5, 8))
-    return rng.normal(2, 1, (3, 5)), roots @ roots.transpose(0, 2, 1), rng.normal(0, 0.7, (2, 6))
+def called(step, *arguments):
+    """Call a step that only compiled code may call."""
+    return numba.njit(lambda arguments: step(*arguments))(arguments)
 
 
-def test_split(rng):
-    means, covariances, points = components(rng)
-    L = np.linalg.cholesky(covariances)[..., :2]
-    centres, rests = mixture.split(means, covariances, points)
-    assert_allclose(centres, np.hstack(means[..., None] + L @ points))
-    assert_allclose(rests, covariances - np.mean(points[0] ** 2) * L @ L.transpose(0, 2, 1))
+def test_spread_and_posterior(rng):
+    """Each pair of points and law of the amplitude has a Kalman update, and Student's evidence."""
+    chances = np.array([[0.9, 0.1], [0.8, 0.2], [0.8, 0.2], [0.7, 0.3]])
+    laws = np.dstack([chances, rng.normal(2, 0.5, (4, 2)), rng.uniform(0.1, 1, (4, 2))])
+    nodes = mixture.Quadrature(1, rng.normal(size=(3, 4)), rng.dirichlet([5] * 4, 2), rng.random(3))
+    points = called(mixture.spread, laws, nodes)
+    own = laws[:3, :, 1:2] + np.sqrt(laws[:3, :, 2:]) * nodes.points[:, None]
+    assert_allclose(points, own.reshape(3, 8))
 
+    (rx, tx), z, noise = rng.random((2, 5, 8), "f4"), rng.uniform(0, 3, 5), rng.uniform(0.3, 1, 5)
+    weights, means, variances = np.empty((3, 8, 8, 2))
+    for r, t, k in np.ndindex(8, 8, 2):
+        g, (chance, mean, variance) = rx[:, r].astype(float) * tx[:, t], laws[3, k]
+        S = variance * np.outer(g, g) + np.diag(noise)
+        K = variance * np.linalg.solve(S, g)
+        means[r, t, k], variances[r, t, k] = mean + K @ (z - g * mean), variance * (1 - K @ g)
+        prior = np.kron(chances[0], nodes.weights[0])[r] * np.kron(chances[1], nodes.weights[1])[t]
+        weights[r, t, k] = chance * prior * stats.multivariate_t(g * mean, S, mixture.TAILS).pdf(z)
+    weights /= weights.sum()
+    ends = weights.sum(axis=(1, 2)), weights.sum(axis=(0, 2))
 
-def test_condition(rng):
-    cloud, chances = mixture.split(*components(rng)), np.array([0.7, 0.2, 0.1])
-    gains, z, noise = rng.random((4, 18), "f4"), rng.uniform(0, 3, 4), rng.uniform(0.3, 1, 4)
-    xs, Ps, weights, misfits = [], [], [], []
-    for i, (x, g) in enumerate(zip(cloud[0].T, gains.T.astype(float), strict=True)):
-        P, H = cloud[1][i // 6], np.outer(g, np.eye(5)[2])
-        R = np.diag(noise + 0.4 * (g + mixture.NULL_DEPTH))
-        S = H @ P @ H.T + R
-        K = P @ H.T @ np.linalg.inv(S)
-        xs.append(x + K @ (z - H @ x))
-        Ps.append(P - K @ H @ P)
-        weights.append(chances[i // 6] * stats.multivariate_t(H @ x, S, mixture.TAILS).pdf(z))
-        misfits.append(np.mean(((z - H @ xs[-1]) ** 2 + g**2 * Ps[-1][2, 2]) / R.diagonal()))
-    weights = np.array(weights) / sum(weights)
-    P = np.average(Ps, 0, weights) + np.cov(np.transpose(xs), aweights=weights, ddof=0)
-    found = mixture.condition(cloud, chances, 2, gains, z, noise, 0.4)
-    for got, wanted in zip(found, (weights @ xs, P, weights, weights @ misfits), strict=True):
-        assert_allclose(got, wanted, rtol=1e-5, atol=1e-7)
+    def law(values, weights, variances):
+        mean = np.average(values, weights=weights)
+        return weights.sum(), mean, np.average((values - mean) ** 2 + variances, weights=weights)
+
+    after, gains = called(mixture.posterior, laws, nodes, points, rx, tx, z, noise)
+    for k in range(2):
+        assert_allclose(after[3, k], law(means[..., k], weights[..., k], variances[..., k]), 1e-5)
+        for axis, end in enumerate([0, 1, 1]):
+            between = nodes.between[axis] * laws[axis, k, 2]
+            wanted = law(own[axis, k], ends[end].reshape(2, 4)[k], between)
+            assert_allclose(after[axis, k], wanted, 1e-5)
+    assert_allclose(gains, (rx**2 @ ends[0]) * (tx**2 @ ends[1]), 1e-5)
 
 
 def test_reduce_variance(rng):
-    states = rng.normal(size=(4, 50))
-    readings, targets = rng.normal(size=(5, 4)) @ states + 3, rng.normal(size=(2, 4)) @ states
-    noise, costs = rng.uniform(1, 3, 5), np.array([1.0, 0.3])
-    joint = np.cov(np.vstack([readings, targets]), ddof=0)
+    slopes, noise = rng.normal(size=(5, 3)), rng.uniform(1, 3, 5)
+    variances, costs = rng.uniform(0.5, 2, 3), np.array([1.0, 0.3, 0.0])
 
     def cost(chosen):
-        S = joint[np.ix_(chosen, chosen)] + np.diag(noise[chosen])
-        cross = joint[5:, chosen]
-        return costs @ (joint[5:, 5:] - cross @ np.linalg.solve(S, cross.T)).diagonal()
+        information = slopes[chosen].T / noise[chosen] @ slopes[chosen]
+        return costs @ np.linalg.inv(np.diag(1 / variances) + information).diagonal()
 
-    chosen, left = [], [costs @ joint.diagonal()[5:]]
+    chosen, left = [], [costs @ variances]
     for _ in range(8):
         chosen.append(min(range(5), key=lambda q: cost([*chosen, q])))
         left.append(cost(chosen))
     removed = -np.diff(left)
-    falling = [  # the antitonic regression
-        min(max(removed[i : j + 1].mean() for j in range(k, 8)) for i in range(k + 1))
-        for k in range(8)
-    ]
-    found, values = design.reduce_variance(readings, noise, targets, costs, 0.0, 8)
+    choose = numba.njit(lambda *arguments: design.reduce_variance(*arguments))
+    found, values = choose(slopes, noise, variances, costs, 0.0, 8)
     assert found.tolist() == chosen
-    assert_allclose(values, falling)
-    short = design.reduce_variance(readings, noise, targets, costs, removed[0] * 1.01, 8)[0]
-    assert short.tolist() == chosen[:1]
+    assert_allclose(values, removed)
+    assert choose(slopes, noise, variances, costs, removed[0] * 1.01, 8)[0].tolist() == chosen[:1]
 
 
 def test_cover_rewards(rng):
@@ -138,14 +131,13 @@ def test_cover_rewards(rng):
         design.Cover(m.indptr.astype("u4"), m.indices.astype("u4"), m.data, h)
         for m, h in zip(map(sparse.csr_array, shares), halvings, strict=True)
     ]
-    rewards, counts = rng.random((2, 3, 6, 6), "f4")
-    pairs, found = design.cover_rewards(*covers, rewards, counts, 0.1, 35)
+    rewards = rng.random((3, 6, 6), "f4")
+    pairs, found = design.cover_rewards(*covers, rewards, 0.1, 35)
     cover, left = np.einsum("ri,tj->rtij", *shares), np.ones((6, 6))
     kind, free = np.add.outer(*halvings), np.ones((7, 5))
 
     def values():
-        reward, count = ((cover * left * v[kind]).sum(axis=(2, 3)) for v in (rewards, counts))
-        return free * reward / (1 + count)
+        return free * (cover * left * rewards[kind]).sum(axis=(2, 3))
 
     for r, t, value in zip(*pairs, found, strict=True):
         assert value == pytest.approx(values()[r, t], rel=1e-4) and value >= 0.1
@@ -158,14 +150,9 @@ def test_weigh(rng):
     """A count is multiplied by the likelihood with one more path there, over that without."""
     counts = rng.random((intensity.LEVELS, 5, 4), "f4") / 100
     gains = tuple((10 ** -rng.uniform(0.1, 0.7, (3, n))).astype("f4") for n in (5, 4))
-    z, known, order, wanted = (
-        np.array([6.0, 1.0, 3.0]),
-        np.array([0, 0.5, 2]),
-        [1, 2, 0],
-        counts.copy(),
-    )
+    z, known, wanted = np.array([1.0, 3.0, 6.0]), np.array([0.5, 2, 0]), counts.copy()
     under_top = 2 * np.arange(intensity.LEVELS)[::-1, None, None]
-    for p in order:
+    for p in range(3):
         rungs = np.add.outer(*(np.rint(np.log(g[p]) / np.log(intensity.RUNG)) for g in gains))
         covered = rungs < rungs.min() + intensity.DEPTH
         powers = (40 * intensity.RUNG ** (rungs + under_top)) ** 2 * covered
@@ -175,12 +162,12 @@ def test_weigh(rng):
             none_above = np.exp([-wanted[powers > power].sum() for power in ladder])
             new = np.maximum(ladder, extra)  # only the strongest path is read
             scale = np.sqrt(0.5 + 0.05 * (new + known[p]) + np.minimum(new, known[p]) / 2)
-            law = stats.t(mixture.TAILS, np.sqrt(new + known[p] + 0.7), scale)
+            law = stats.t(mixture.TAILS, np.sqrt(new + known[p] + 0.5), scale)
             return np.diff(none_above, prepend=0) @ law.pdf(z[p])
 
         factors = np.array([evidence(power) for power in ladder]) / evidence(0)
         wanted *= factors[ladder.searchsorted(powers)]
-    intensity.weigh(counts, 40.0, gains, z, known, np.array(order), 0.5, 0.05)
+    intensity.weigh(counts, 40.0, gains, z, known, 0.5, 0.05)
     assert_allclose(counts, wanted, rtol=1e-3)
 
 
@@ -196,35 +183,26 @@ def test_lobe_gains(rng):
     assert_allclose(found, (np.sinc(offsets) ** 2).prod(axis=2), atol=0.06)
 
 
-def test_neighbours():
-    widths = np.array([2.1, 1.3])
-    squares = ((short_way(BEAMS.T - BEAMS[:, 3], PERIODS) / widths) ** 2).sum(axis=1)
-    near, overlaps = peak.neighbours(BEAMS, PERIODS, 3, widths)
-    assert_array_equal(near, np.flatnonzero(squares < 1.5**2))
-    assert_allclose(overlaps, np.exp(-lobes.CURVE * squares[near]), rtol=1e-5)
+@pytest.mark.parametrize("remote", [None, 0.1])
+def test_grid_profile(remote):
+    place, width = np.array([10.3, 2.5]), np.array([2.1, 1.3])
+    bells = 0.1 + 1 / (1 + (short_way(BEAMS.T - place, PERIODS) / width) ** 2)
+    lobe = peak.lobe_gains(BEAMS, PERIODS, place[:, None], width[:, None])[0]
+    found = peak.grid_profile(peak.Grid(BEAMS, np.array([12, 9]), PERIODS), place, width, remote)
+    assert_allclose(found, bells.prod(axis=1) if remote else lobe, rtol=1e-6)
 
 
 def test_fit_fades(rng):
-    powers, variances, nu = (
-        np.array([3, 40, 15]) * rng.uniform(0.8, 1.2, (6, 3)),
-        np.ones(3),
-        peak.TAILS,
-    )
+    powers, nu = np.array([3, 40, 15]) * rng.uniform(0.8, 1.2, (6, 3)), peak.TAILS
     z = 10 * np.log10(1 + 1.5 * np.array([3, 40, 15]))
-    for row, fade, doubt, fit in zip(
-        powers, *peak.fit_fades(powers, z, variances, 9.0), strict=True
-    ):
+    for row, fade, fit in zip(powers, *peak.fit_fades(powers, z, np.ones(3), 9.0), strict=True):
 
-        def errors(fade, row=row):
-            return np.append(z - 10 * np.log10(1 + row * 10 ** (fade / 10)), fade)
+        def cost(fade, row=row):
+            errors = np.append(z - 10 * np.log10(1 + row * 10 ** (fade / 10)), fade / 3)
+            return (nu + 1) / 2 * np.log1p(errors**2 / nu).sum()
 
-        def cost(fade, errors=errors):
-            return (nu + 1) / 2 * np.log1p(errors(fade) ** 2 / (nu * np.append(variances, 9))).sum()
-
-        slopes = (errors(fade + 1e-6) - errors(fade)) / 1e-6
-        curvature = slopes**2 @ ((nu + 1) / (nu * np.append(variances, 9) + errors(fade) ** 2))
         assert fade == pytest.approx(minimize_scalar(cost, (0, 3)).x, abs=0.02)
-        assert_allclose([1 / doubt, fit], [curvature, -cost(fade) - np.log(curvature) / 2], 1e-4)
+        assert fit == pytest.approx(-cost(fade))
 
 
 def test_improvements(rng):
@@ -233,4 +211,4 @@ def test_improvements(rng):
     leads, x = levels - best[:, None], np.linspace(0, 200, 200_001)[:, None, None]
     tail = 0.8 / (1 + 0.4 * (abs(leads) + x) / np.sqrt(variances)) ** 6
     wanted = leads.clip(0) + (tail[1:] + tail[:-1]).sum(axis=0) * 0.001 / 2
-    assert_allclose(peak.improvements(levels, best, variances), wanted, rtol=1e-4)
+    assert_allclose(peak.improvements(levels, best, variances - 0.3, 0.3), wanted, rtol=1e-4)

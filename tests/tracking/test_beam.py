@@ -50,7 +50,7 @@ def test_the_first_sweep_refines_off_the_grid():
         return power, loop.pilots[0], abs([loop.tracker.aoa, loop.tracker.aod] - between).max()
 
     between = np.arccos([0.0625, -0.3125])
-    power, pilots, error = over_seeds(run)
+    power, pilots, error = over_seeds(run, 20)
     assert power > 0.85 and pilots == 256 and error < 0.025  # the best pair of the grid has 0.16
 
 
@@ -124,11 +124,14 @@ def test_it_takes_another_path_in_a_blockage_and_comes_back(amplitude, back):
     def run(loop):
         for _ in range(10):
             loop.slot(main, other)
-        blocked = np.mean([loop.slot(other) for _ in range(20)][5:]) / other[0] ** 2
+        blocked = (
+            np.mean([loop.slot(other) for _ in range(loop.rng.integers(14, 27))][5:])
+            / other[0] ** 2
+        )
         return blocked, [loop.slot(main, other) for _ in range(8)][-1] / amplitude**2
 
     main, other = (amplitude, 1, 2), (amplitude / 3, 2.2, 0.9)
-    assert np.all(over_seeds(run, 10) > [0.85, back])
+    assert np.all(over_seeds(run, 40) > [0.85, back])
 
 
 def test_it_backs_off_in_an_outage_and_recovers_anywhere():
@@ -318,7 +321,7 @@ def test_a_start_spares_the_sweep():
 @pytest.mark.parametrize(("name", "most"), [("ekf", 0.42), ("lms", 0.7)])
 def test_one_steered_pilot_on_the_papers_channel(name, most):
     channel, rng, errors = mf.ChannelProcess(), np.random.default_rng(0), []
-    for xs in channel.simulate(np.tile([1, 0, 0.785, 0.785], (30, 1)), 100, rng):
+    for xs in channel.simulate(np.tile([1, 0, 0.785, 0.785], (100, 1)), 100, rng):
         tracker = mf.BeamTracker(
             ARRAY, ARRAY, 0.256, probes=1, filter=name, channel=channel, x0=xs[0], P0=0
         )

@@ -86,6 +86,16 @@ def test_it_does_not_stay_on_a_side_lobe():
     assert over_seeds(make, 64)[0, 55:].mean() < 1  # the first side lobe is 13 dB down
 
 
+def test_a_path_beyond_the_edge_gathers_no_speed():
+    def make(seed):
+        rng, beams = np.random.default_rng(seed), np.arange(32)
+        powers = np.sinc((beams + 0.8) / 2) ** 2 + rng.gamma(8, 1e-4, (200, 32))
+        powers[140:] += 10 * np.sinc((beams - 12) / 2) ** 2
+        return powers
+
+    assert over_seeds(make, 32, seeds=4)[0, 170:].mean() < 0.5  # it is 12 dB at the edge
+
+
 @pytest.mark.parametrize("options", [{}, {"ordered": False}, {"max_probes": 8}])
 @pytest.mark.parametrize("tones", [1, 8, 1000])
 def test_noise_is_no_link(tones, options):

@@ -1,135 +1,233 @@
 """The set of known paths: their joint update, their birth and death, and which one to serve."""
 
-from functools import partial
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.kernels.lobes import mean_gains
-from mmwfilter.tracking.beam.path import Path
-from mmwfilter.tracking.beam.probes import RESOLUTION, Arrays, Probes
+from mmwfilter.kernels.lanes import part, step, summing
+from mmwfilter.kernels.lobes import array_gains, mean_gain, wrapped
+from mmwfilter.kernels.mixture import Quadrature, posterior, spread
+from mmwfilter.tracking.beam.path import (
+    Path,
+    correct,
+    pattern_error,
+    power,
+    predict,
+    prior,
+    promise,
+)
+from mmwfilter.tracking.beam.probes import RESOLUTION, Axes, Probes
+from mmwfilter.tracking.beam.records import layout
 from mmwfilter.tracking.parameters import Model
 
 MAX_PATHS = 4
 _GATE = 0.01  # a probe that overlaps less with a path's main lobe says nothing about it
+PATH = layout(Path)
 
 
 class Serving(NamedTuple):
     """The path that promises most, and the amplitude that a data beam on it would get."""
 
-    path: Path | None
+    path: int  # its index, or -1 if none is known
     amplitude: float
     variance: float
+    aim: Array  # (A,) where that beam points
     recent: float  # the most that any path had in the last few slots, and may soon have again
 
 
-class Footprint(NamedTuple):
-    """How a slot's probes meet one path; both are (pilots,)."""
+class Recent(NamedTuple):
+    """The most that any path has had in the last few slots, from which a new one starts."""
 
-    gain: Array  # the mean power gain, side lobes included
+    acceleration: Array  # (A,)
+    amplitude: float
+    drop: float
+
+
+class Footprints(NamedTuple):
+    """How a slot's probes meet the paths; both are (paths, pilots)."""
+
+    power: Array  # that a probe is expected to get from a path, side lobes included
     overlap: Array  # with the main lobe, from 0 to 1
 
 
-class KnownPaths:
-    """Up to `MAX_PATHS` paths.
+@summing
+def survivors(
+    paths: Array, recent: Recent, dt: float, axes: Axes, model: Model
+) -> tuple[Array, Array, Recent]:
+    """Equation (7): return the predicted paths, strongest first, the lost ones, and `recent`.
 
-    Attributes
-    ----------
-    paths : list of Path
-    lost : list of Path
-        Those that the last prediction gave up.
+    A path is lost if it is vague or under the noise, but a vague prediction gets one slot in which
+    probes may find it again. One that the beams cannot tell from a stronger one is dropped.
     """
+    out, kept, lost = np.empty(len(paths), paths.dtype), 0, len(paths)
+    order, (acceleration, strongest, drop) = np.zeros(len(paths), np.int64), recent
+    for k in range(len(paths)):
+        rank = 0
+        for j in range(len(paths)):
+            rank += (paths[j].amplitude.mean, j) > (paths[k].amplitude.mean, k)
+        order[rank] = k
+        strongest, drop = max(strongest, paths[k].amplitude.mean), max(drop, paths[k].drop)
+        for axis in range(axes.sizes.size):
+            acceleration[axis] = max(acceleration[axis], paths[k].direction[axis].acceleration)
+    for index in order:
+        path, a = paths[index], paths[index].amplitude
+        gone = _vagueness(path) > RESOLUTION or a.mean + math.sqrt(a.variance) < 1
+        predict(path, dt, model)
+        if gone or _vagueness(path) > model.reach:
+            out[lost - 1], lost = path, lost - 1
+        elif _clearance(path, out[:kept], axes) > RESOLUTION:
+            out[kept], kept = path, kept + 1
+    share = (1 - model.learning_rate) ** dt
+    for axis in range(axes.sizes.size):
+        acceleration[axis] *= share
+    return out[:kept], out[lost:], Recent(acceleration, strongest * share, drop * share)
 
-    def __init__(self, arrays: Arrays, model: Model) -> None:
-        self._arrays, self._model = arrays, model
-        self.paths: list[Path] = []
-        self.lost: list[Path] = []
-        self._acceleration = np.zeros(len(arrays.sizes))  # the most of any recent path
-        self._recent = self._recent_drop = 0.0  # likewise, the amplitude and its sudden loss
 
-    def predict(self, dt: float) -> None:
-        """Equation (7): predict each path, and drop it if it is too vague or is a stronger one.
+@part
+def _vagueness(path: Path) -> float:
+    """The largest deviation of the direction along any axis."""
+    most = 0.0
+    for axis in range(path.axes):
+        most = max(most, path.direction[axis].variance)
+    return math.sqrt(most)
 
-        A path whose prediction is vague gets one slot in which probes may find it again.
-        """
-        kept = (1 - self._model.learning_rate) ** dt
-        self._acceleration, self._recent = kept * self._acceleration, kept**2 * self._recent
-        self._recent_drop = kept**2 * self._drop()
-        paths, self.paths, self.lost = self.paths, [], []
-        for path in sorted(paths, key=lambda path: -path.mean.amplitude):
-            unresolved = max(path.variance.direction.tolist()) > RESOLUTION**2
-            path.predict(dt)
-            self._acceleration = np.maximum(self._acceleration, kept * path.acceleration)
-            self._recent = max(self._recent, float(path.mean.amplitude))
-            if unresolved or max(path.variance.direction.tolist()) > self._model.reach**2:
-                self.lost.append(path)
-            elif all(self._resolved(path, other) for other in self.paths):
-                self.paths.append(path)
 
-    def _drop(self) -> float:
-        """The largest share of its strength that a path has lately lost at once."""
-        return max([self._recent_drop, *(path.drop for path in self.paths)])
+@part
+def _clearance(path: Path, others: Array, axes: Axes) -> float:
+    """The distance to the nearest of some `others`, at the end that tells them apart better."""
+    least = math.inf
+    for other in others:
+        rx, tx = 0.0, 0.0
+        for axis in range(path.axes):
+            offset = path.direction[axis].mean - other.direction[axis].mean
+            square = wrapped(offset, axes.sizes[axis]) ** 2
+            rx, tx = (rx + square, tx) if axis < axes.rx else (rx, tx + square)
+        least = min(least, max(rx, tx))
+    return math.sqrt(least)
 
-    def _resolved(self, path: Path, other: Path) -> bool:
-        """Tell whether the beams of either end can tell two paths apart."""
-        sizes = self._arrays.sizes
-        offset = (path.mean.direction - other.mean.direction + sizes / 2) % sizes - sizes / 2
-        rx, tx = offset[: len(self._arrays.rx_sizes)], offset[len(self._arrays.rx_sizes) :]
-        return bool(max(rx @ rx, tx @ tx) > RESOLUTION**2)
 
-    def footprints(self, probes: Probes) -> dict[Path, Footprint]:
-        """Return how the probes meet each path."""
-        meet = partial(mean_gains, probes.centres, probes.active, self._arrays.sizes)
-        return {
-            path: Footprint(*meet(path.mean.apparent_direction, path.variance.apparent_direction))
-            for path in self.paths
-        }
+@summing
+def with_newborn(paths: Array, recent: Recent, x: Array, variances: Array, model: Model) -> Array:
+    """Equation (9): return the paths and, last, a new one with the (direction, amplitude) `x`.
 
-    def update(
-        self,
-        due: list[Path],
-        probes: Probes,
-        footprints: dict[Path, Footprint],
-        z: Array,
-        noise: float,
-    ) -> Array:
-        """Equation (4) for the paths that are `due`, strongest first.
+    It may turn as fast as any recent path, since a device that turns moves them all. If a path has
+    just vanished, this may be that one, moving by up to a width per slot.
+    """
+    out, drop = np.zeros(len(paths) + 1, paths.dtype), recent.drop
+    for k in range(len(paths)):
+        out[k], drop = paths[k], max(drop, paths[k].drop)
+    path, speed = out[len(paths)], drop * min(x[-1] / max(recent.amplitude, 1.0), 1.0)
+    path.axes, path.strength, path.fading = len(x) - 1, max(x[-1], 1.0), model.fading**2
+    path.amplitude.mean, path.amplitude.variance = x[-1], variances[-1]
+    for axis in range(path.axes):
+        u = path.direction[axis]
+        u.mean, u.variance = x[axis], variances[axis]
+        u.acceleration = max(recent.acceleration[axis], model.acceleration**2)
+        u.rate_variance = u.acceleration + speed**2
+    predict(path, 0.0, model)
+    return out
 
-        The amplitudes `z` have the variance `noise`. Return the power that all paths explain.
-        """
-        powers = {path: path.power * footprint.gain for path, footprint in footprints.items()}
-        excess = z * z - (1 - noise)
-        for path in sorted(due, key=lambda path: -path.power):
-            near, before = (footprints[path].overlap > _GATE).nonzero()[0], path.power
-            others = sum([powers[p][near] for p in powers if p is not path], np.zeros(len(near)))
-            own = np.sqrt(np.maximum(excess[near] - others, 0))
-            pattern = partial(
-                self._arrays.pair_gains, probes.w.take(near, 0), probes.f.take(near, 0)
-            )
-            explained = path.update(pattern, own, noise + others / 2, before)
-            powers[path] *= min(path.power / before, 1)
-            powers[path][near] = explained
-        return sum(powers.values(), np.zeros(len(z)))
 
-    def add(self, x: Array, P: Array) -> Path | None:
-        """Equation (9): take in a (direction, amplitude), unless all known paths are stronger.
+def with_room(paths: Array, newcomer: float) -> Array | None:
+    """Return the paths that stay beside one of the amplitude `newcomer`; None if all beat it."""
+    if len(paths) < MAX_PATHS:
+        return paths
+    amplitudes = paths["amplitude"]["mean"]
+    weakest = (amplitudes + paths["strength"]).argmin()
+    return None if amplitudes[weakest] > newcomer else np.delete(paths, weakest)
 
-        It may turn as fast as any recent path, since a device that turns moves them all. If a path
-        has just vanished, this may be that one, moving by up to a width per slot.
-        """
-        if len(self.paths) == MAX_PATHS:
-            weakest = min(self.paths, key=lambda path: path.mean.amplitude + path.strength)
-            if weakest.mean.amplitude > x[-1]:
-                return None
-            self.paths.remove(weakest)
-        rx_axes = len(self._arrays.rx_sizes)
-        speed = self._drop() * min(x[-1] / max(self._recent, 1), 1)
-        self.paths.append(Path(x, P, speed, self._acceleration, rx_axes, self._model))
-        return self.paths[-1]
 
-    def best(self, delay: float) -> Serving:
-        """Equation (6): return the path to serve in `delay` slots."""
-        choices = [Serving(path, *path.outlook(delay), self._recent) for path in self.paths]
-        nothing = Serving(None, 0.0, 0.0, self._recent)
-        return max(choices, key=lambda choice: choice.amplitude, default=nothing)
+@summing
+def footprints(paths: Array, probes: Probes, axes: Axes) -> Footprints:
+    """Return how the probes meet each path."""
+    shape = len(paths), len(probes.centres)
+    powers, overlaps = np.empty(shape), np.empty(shape)
+    for k in range(len(paths)):
+        for p in range(shape[1]):
+            powers[k, p], overlaps[k, p] = power(paths[k]), 1.0
+            for axis in range(axes.sizes.size):
+                u = paths[k].direction[axis]
+                offset, active = u.apparent - probes.centres[p, axis], probes.active[p, axis]
+                gain, overlap = mean_gain(offset, u.apparent_variance, active, axes.sizes[axis])
+                powers[k, p] *= gain
+                overlaps[k, p] *= overlap
+    return Footprints(powers, overlaps)
+
+
+@step
+def _own_readings(
+    path: Path, k: int, met: Footprints, z: Array, noise: float, model: Model
+) -> tuple[Array, Array, Array]:
+    """Equation (4): the probes near the `k`-th path, their y, and the variances of its errors."""
+    near, own, errors, count = np.empty(z.size, np.int64), np.empty(z.size), np.empty(z.size), 0
+    for p in range(z.size):
+        if met.overlap[k, p] > _GATE:
+            others = 0.0
+            for j in range(len(met.power)):
+                others += met.power[j, p] if j != k else 0.0
+            near[count], own[count] = p, math.sqrt(max(z[p] ** 2 - (1 - noise) - others, 0.0))
+            errors[count] = noise + others / 2 + pattern_error(path, own[count], model)
+            count += 1
+    return near[:count], own[:count], errors[:count]
+
+
+@summing
+def update(
+    paths: Array,
+    first: int,
+    probes: Probes,
+    z: Array,
+    noise: float,
+    axes: Axes,
+    nodes: Quadrature,
+    model: Model,
+) -> Array:
+    """Equation (4) for each path from the `first` on. Return the power that all of them explain.
+
+    The amplitudes `z` have the variance `noise`.
+    """
+    rx, met, explained = axes.rx, footprints(paths, probes, axes), np.zeros(z.size)
+    for k in range(first, len(paths)):
+        path, before = paths[k], power(paths[k])
+        near, own, errors = _own_readings(path, k, met, z, noise, model)
+        laws, gains = prior(path, model), own
+        if near.size:
+            points = spread(laws, nodes)
+            receive = array_gains(probes.w, near, axes.sizes[:rx], points[:rx])
+            transmit = array_gains(probes.f, near, axes.sizes[rx:], points[rx:])
+            laws, gains = posterior(laws, nodes, points, receive, transmit, own, errors)
+        correct(path, laws, near.size > 0, model)
+        for p in range(z.size):
+            met.power[k, p] *= min(power(path) / before, 1.0)
+        for i in range(near.size):
+            met.power[k, near[i]] = gains[i] * path.amplitude.apparent**2
+    for powers in met.power:
+        for p in range(z.size):
+            explained[p] += powers[p]
+    return explained
+
+
+@summing
+def best(paths: Array, delay: float, last: Array, recent: float) -> Serving:
+    """Equation (6): the path to serve in `delay` slots. Without one, the aim stays the `last`."""
+    chosen, most, doubt, aim = -1, 0.0, 0.0, last.copy()
+    for k in range(len(paths)):
+        mean, variance = promise(paths[k], delay)
+        if chosen < 0 or mean > most:
+            chosen, most, doubt = k, mean, variance
+            for axis in range(aim.size):
+                u = paths[k].direction[axis]
+                aim[axis] = u.mean + delay * u.rate if delay else u.apparent
+    return Serving(chosen, most, doubt, aim, recent)
+
+
+@summing
+def rescale(paths: Array, factor: float) -> None:
+    """Multiply the amplitudes, as when the noise floor that they are counted in has moved."""
+    for path in paths:
+        a = path.amplitude
+        a.mean, a.variance = a.mean * factor, a.variance * factor**2
+        a.apparent, a.apparent_variance = a.apparent * factor, a.apparent_variance * factor**2
+        path.strength *= factor

@@ -18,7 +18,6 @@ from mmwfilter.models.process import (
     state_blocks,
 )
 from mmwfilter.models.statespace import StateSpaceModel
-from mmwfilter.tracking.beam.path import Path
 from mmwfilter.tracking.beam.probes import Arrays, Offers, Probes
 from mmwfilter.tracking.parameters import Model
 from mmwfilter.tracking.probing import Link
@@ -120,20 +119,20 @@ class ChannelFollower:
         centres = self._link.widths(self._cosines[path % len(self._cosines)] + self._ring[corner])
         return Offers(np.full(self._count, np.inf), centres, self._link.sizes + 0 * centres)
 
-    def update(self, probes: Probes, y: Array, paths: list[Path]) -> None:
+    def update(self, probes: Probes, y: Array, paths: Array) -> None:
         """Take the pilots near its paths. Start anew if a plainly better path is known."""
         link = self._link
         cosines, narrow = link.cosines(probes.centres), (probes.active == link.sizes).all(axis=1)
         better = self._better_paths(paths)
-        found = np.array([path.mean.apparent_direction for path in better])
-        found = link.visible(link.cosines(found.reshape(-1, len(link.sizes)))).clip(-0.995, 0.995)
+        found = better["direction"]["apparent"][:, : len(link.sizes)]
+        found = link.visible(link.cosines(found)).clip(-0.995, 0.995)
         held = self.active and self._near(found[:1], self._cosines, 1).any()
         # What was measured only on a flank may be a ghost of the path that the filter has.
         if not held and (narrow & self._near(cosines, found[:1], 0.8)).any():
             used = narrow & self._near(cosines, found, _REACH)
             phases = np.angle(link.gains(found, probes.w[used], probes.f[used]).conj() @ y[used])
             gains = np.zeros(self._channel.paths, complex)
-            gains[: len(found)] = [p.mean.apparent_amplitude for p in better] * np.exp(1j * phases)
+            gains[: len(found)] = better["amplitude"]["apparent"] * np.exp(1j * phases)
             angles = np.resize(np.arccos(found), (len(gains), len(link.width)))
             self.start(join_state(gains * self._scale, angles), None)
         elif self.active and (used := narrow & self._near(cosines, self._cosines, _REACH)).any():
@@ -141,13 +140,13 @@ class ChannelFollower:
             self._filter.update(y[used])
             self._read()
 
-    def _better_paths(self, paths: list[Path]) -> list[Path]:
+    def _better_paths(self, paths: Array) -> Array:
         """The paths that surely exist, strongest first, if one is surely worth a new start."""
-        least = {path: path.mean.amplitude - 2 * path.variance.amplitude**0.5 for path in paths}
-        sure = sorted((path for path in paths if least[path] > 0), key=lambda path: -least[path])
+        least = paths["amplitude"]["mean"] - 2 * np.sqrt(paths["amplitude"]["variance"])
+        sure = paths[(-least).argsort()[: np.count_nonzero(least > 0)]]
         threshold = self._model.threshold
         bar = max(_FAINT * threshold, self._amplitude) if self.active else threshold
-        return sure[: self._channel.paths] if sure and least[sure[0]] > bar else []
+        return sure[: self._channel.paths if (least > bar).any() else 0]
 
     def _near(self, points: Array, centres: Array, reach: float) -> Array:
         """Which `points` lie within `reach` widths of one of the `centres`; all are cosines."""

@@ -3,95 +3,119 @@
 import math
 
 import numpy as np
-from scipy.special import expit
 
 from mmwfilter._checks import Array
 from mmwfilter.kernels.design import reduce_variance
-from mmwfilter.kernels.lobes import CURVE, main_lobes
-from mmwfilter.kernels.mixture import NULL_DEPTH
+from mmwfilter.kernels.lanes import part, step, summing
+from mmwfilter.kernels.lobes import CURVE
 from mmwfilter.tracking.beam.known import Serving
-from mmwfilter.tracking.beam.path import Path, named
-from mmwfilter.tracking.beam.probes import Arrays, Offers
+from mmwfilter.tracking.beam.path import Path, amplitude, pattern_error, power
+from mmwfilter.tracking.beam.probes import Axes, Offers
 from mmwfilter.tracking.parameters import Model
 from mmwfilter.tracking.points import LOGISTIC
 
 _FLANK = 0.5  # widths from a lobe's peak to its steepest point
-_COVER = 0.8  # widths that one probe covers, in a row of them
 
 
-class Pointing:
-    """Offers probes round the known paths, for a data beam that is `delay` slots ahead."""
+@part
+def _chance_to_lead(path: Path, serving: Serving, delay: float) -> float:
+    """The chance that a path is stronger than the serving one."""
+    mean, variance = amplitude(path, delay)
+    lead = (mean - serving.amplitude) / math.sqrt(variance + serving.variance)
+    return (1 + math.tanh(LOGISTIC * lead / 2)) / 2
 
-    def __init__(self, arrays: Arrays, model: Model, delay: float) -> None:
-        self._sizes, self._model, self._delay = arrays.sizes, model, delay
-        flanks = _FLANK * np.eye(len(arrays.sizes))
-        self._offsets = np.vstack([0 * flanks[:1], *zip(-flanks, flanks, strict=True)])
-        unit = named(np.eye(3 * len(arrays.sizes) + 2))
-        later = unit.direction + (delay + model.horizon) * unit.rate
-        amplitude = unit.amplitude if delay else unit.apparent_amplitude
-        self._targets = np.vstack([later, unit.apparent_direction, amplitude])  # (10) weighs these
 
-    def offers(
-        self, paths: list[Path], serving: Serving, noise: float, price: float, most: int
-    ) -> list[Offers]:
-        """Return up to `most` offers for each path."""
-        if serving.path is None:
-            return []
-        offers, doubts = [], 1 / self._model.lifetime
-        for path in paths:
-            if path is not serving.path:
-                chance = self._chance_to_lead(path, serving)
-                doubt = chance * (1 - chance)
-                doubts += doubt
-                if chance > price / 10:  # or else no probe of it would pay
-                    offers.append(self._around(path, chance, doubt, noise, price, most))
-        near = self._around(serving.path, 1.0, doubts, noise, price, most)
-        return [near, *self._beyond(serving.path, price, near.value[0]), *offers]
+@step
+def _losses(
+    path: Path, serves: float, doubt: float, delay: float, model: Model
+) -> tuple[Array, Array]:
+    """Equation (10): the variances of ã·ũ along each axis and of ã, and the nats that each costs.
 
-    def _beyond(self, path: Path, price: float, ceiling: float) -> list[Offers]:
-        """Equation (11): rows of probes past the flanks, for the chance that the path is there.
+    The path `serves` with some chance, and `doubt` is the variance of whether it should.
+    """
+    variances, costs = np.empty(path.axes + 1), np.empty(path.axes + 1)
+    for axis in range(path.axes):
+        u = path.direction[axis]
+        slope = (u.variance + delay * u.covariance) / u.apparent_variance if delay else 1.0
+        variances[axis] = power(path) * u.apparent_variance
+        costs[axis] = model.pointing_loss * serves * slope**2 / (power(path) + 1)
+    variances[-1] = path.amplitude.apparent_variance
+    costs[-1] = model.switch_loss * doubt * amplitude(path, delay)[1] / variances[-1] ** 2
+    return variances, costs
 
-        None is worth more than the `ceiling` that the best probe on a flank sets.
-        """
-        offers, rate = [], math.log1p(path.power)
-        for axis, variance in enumerate(path.variance.direction.tolist()):
-            scale, first = self._model.tail_scale * math.sqrt(variance), _FLANK + _COVER / 2
-            if rate * math.exp(-first / scale) > price:  # or else none would pay
-                edges = np.arange(first, self._sizes[axis] / 2, _COVER)
-                values = np.minimum(rate * np.diff(expit(edges / scale)), ceiling)
-                middles = edges[1:] - _COVER / 2
-                offsets = np.outer([middles, -middles], np.eye(len(self._sizes))[axis])
-                centres = path.mean.direction + offsets
-                offers.append(Offers(np.tile(values, 2), centres, self._sizes + 0 * centres))
-        return offers
 
-    def _chance_to_lead(self, path: Path, serving: Serving) -> float:
-        """The chance that a path is stronger than the serving one."""
-        amplitude, variance = path.amplitude(self._delay)
-        deviation = math.sqrt(variance + serving.variance)
-        lead = (amplitude - math.hypot(serving.amplitude, 1)) / deviation
-        return (1 + math.tanh(LOGISTIC * lead / 2)) / 2
+@step
+def _candidates(path: Path, noise: float, model: Model) -> tuple[Array, Array]:
+    """The slopes of a reading in ã·ũ and ã, and its variance, on the path's centre and flanks.
 
-    def _costs(self, path: Path, serves: float, doubt: float) -> Array:
-        """The nats that a unit of variance costs in each of the targets."""
-        pointing, axes = 2 * CURVE * serves * path.power / (path.power + 1), len(self._sizes)
-        choice = self._model.switch_loss * doubt / path.amplitude(self._delay)[1]
-        return np.array([pointing] * axes + [0.0 if self._delay else pointing] * axes + [choice])
+    Candidate 0 is the centre, and 1 + k and 1 + A + k are the two flanks of axis k.
+    """
+    slopes, errors = np.zeros((2 * path.axes + 1, path.axes + 1)), np.empty(2 * path.axes + 1)
+    for q in range(len(slopes)):
+        gain = slopes[q, -1] = math.exp(-CURVE * _FLANK**2) if q else 1.0
+        if q:
+            slopes[q, (q - 1) % path.axes] = (
+                2 * CURVE * _FLANK * gain * (1 if q <= path.axes else -1)
+            )
+        errors[q] = noise + pattern_error(path, gain * math.sqrt(power(path)), model)
+    return slopes, errors
 
-    def _around(
-        self, path: Path, serves: float, doubt: float, noise: float, price: float, most: int
-    ) -> Offers:
-        """Equation (10), for a path that `serves` with some chance, and the `doubt` about that."""
-        centres, samples = path.mean.apparent_direction + self._offsets, path.samples()
-        states = named(samples)
-        gains = main_lobes(centres, self._sizes, states.apparent_direction)
-        errors = noise + path.glint * path.power * (gains.sum(axis=1) / gains.shape[1] + NULL_DEPTH)
-        chosen, values = reduce_variance(
-            gains * states.apparent_amplitude,
-            errors,
-            self._targets @ samples,
-            self._costs(path, serves, doubt),
-            price / 3,  # a probe that is worth less may still prepare a better one
-            most,
-        )
-        return Offers(values, centres.take(chosen, 0), self._sizes[None].repeat(len(chosen), 0))
+
+@part
+def _beyond(path: Path, axis: int, offset: float, model: Model) -> float:
+    """Equation (11): half the rate, times the chance that the path is within ½ of an `offset`."""
+    scale = model.tail_scale * math.sqrt(path.direction[axis].variance) + 1e-9
+    chance = (math.tanh((offset + 0.5) / scale / 2) - math.tanh((offset - 0.5) / scale / 2)) / 2
+    return math.log1p(power(path)) * chance / 2
+
+
+@part
+def _offer(
+    offers: Offers, i: int, value: float, path: Path, axis: int, offset: float, axes: Axes
+) -> int:
+    """Write the `i`-th offer, which is `offset` from a path along an `axis`. Return i + 1."""
+    offers.value[i] = value
+    for other in range(path.axes):
+        offers.centres[i, other] = path.direction[other].mean + offset * (other == axis)
+        offers.active[i, other] = axes.sizes[other]
+    return i + 1
+
+
+@summing
+def pointing_offers(
+    paths: Array,
+    serving: Serving,
+    delay: float,
+    side: int,
+    noise: float,
+    price: float,
+    most: int,
+    axes: Axes,
+    model: Model,
+) -> Offers:
+    """Return up to `most` offers on each path's centre and flanks, and those beyond the flanks.
+
+    Of two equal flanks the one on the `side` ±1 is first.
+    """
+    A, room = axes.sizes.size, len(paths) * most + int(axes.sizes.sum())
+    count = 0
+    offers = Offers(np.empty(room), np.empty((room, A)), np.empty((room, A)))
+    for k in range(len(paths)):
+        path, chance = paths[k], _chance_to_lead(paths[k], serving, delay)
+        serves, doubt = chance, chance * (1 - chance)
+        if k == serving.path:
+            serves, doubt = 1.0, 1 / model.lifetime
+        slopes, errors = _candidates(path, noise, model)
+        variances, costs = _losses(path, serves, doubt, delay, model)
+        chosen, values = reduce_variance(slopes, errors, variances, costs, price, most)
+        for i in range(len(chosen)):
+            offset = side * _FLANK * (0 if chosen[i] == 0 else 1 if chosen[i] <= A else -1)
+            count = _offer(offers, count, values[i], path, (chosen[i] - 1) % A, offset, axes)
+        for axis in range(A if k == serving.path else 0):
+            for whole in range(1, int(axes.sizes[axis]) // 2):
+                offset = side * (_FLANK + whole)
+                value = min(_beyond(path, axis, offset, model), values[0])
+                if value >= price:
+                    count = _offer(offers, count, value, path, axis, offset, axes)
+                    count = _offer(offers, count, value, path, axis, -offset, axes)
+    return Offers(offers.value[:count], offers.centres[:count], offers.active[:count])

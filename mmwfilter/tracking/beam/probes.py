@@ -8,12 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.kernels.lobes import array_gains, pair_weights
+from mmwfilter.kernels.lobes import pair_weights
 from mmwfilter.kernels.small import largest
 from mmwfilter.models.arrays import AntennaArray, realised
 from mmwfilter.tracking.probing import Beams, Link
 
 RESOLUTION = 0.64  # widths between directions that are told apart, as cells or as paths
+
+
+class Axes(NamedTuple):
+    """The axes of a link, as compiled steps take them."""
+
+    sizes: Array  # (A,) antennas along each
+    rx: int  # how many of them are the receiver's; those come first
 
 
 class Offers(NamedTuple):
@@ -50,6 +57,7 @@ class Arrays(Link):
         super().__init__(rx, tx)
         self.sizes = self.axes[self.live, 0]
         self.rx_sizes, self.tx_sizes = np.split(self.sizes, [int(np.sum(self.live < self.split))])
+        self.live_axes = Axes(self.sizes, len(self.rx_sizes))
 
     def widths(self, u: Array) -> Array:
         """The inverse of `cosines`."""
@@ -77,10 +85,5 @@ class Arrays(Link):
         return beams
 
     def exact_gains(self, probes: Probes, directions: Array) -> Array:
-        """Return `pair_gains` in double precision, for slopes by differences."""
-        return abs(self.gains(self.cosines(directions.T), probes.w, probes.f)).T
-
-    def pair_gains(self, w: Array, f: Array, directions: Array) -> Array:
         """Return g = |wᴴa_R|·|a_Tᴴf|, (pilots, points), towards `directions` (A, points)."""
-        rx, tx = directions[: len(self.rx_sizes)], directions[len(self.rx_sizes) :]
-        return array_gains(w, self.rx_sizes, rx) * array_gains(f, self.tx_sizes, tx)
+        return abs(self.gains(self.cosines(directions.T), probes.w, probes.f)).T

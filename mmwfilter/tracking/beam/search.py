@@ -11,13 +11,16 @@ from scipy import sparse
 from mmwfilter._checks import Array
 from mmwfilter.kernels.design import Cover, cover_rewards
 from mmwfilter.kernels.intensity import LEVELS
+from mmwfilter.kernels.lanes import part, step, summing
 from mmwfilter.tracking.beam.known import Serving
 from mmwfilter.tracking.beam.probes import Arrays, Offers
-from mmwfilter.tracking.beam.undetected import Undetected, ticks
+from mmwfilter.tracking.beam.undetected import LADDER, Undetected, detection, ticks
 from mmwfilter.tracking.parameters import Model
 from mmwfilter.tracking.points import LOGISTIC
 
 _MOST_HALVINGS = 4  # of its gain, that a wide beam may have at one end
+
+_detection = part(detection)
 
 
 class _Book(NamedTuple):
@@ -64,51 +67,77 @@ class Search:
             _book(tuple(n for n in array.shape if n > 1), wide and array.codebook is None)
             for array in (arrays.rx, arrays.tx)
         )
-        halvings = np.arange(self._rx.cover.halvings[-1] + self._tx.cover.halvings[-1] + 1)[:, None]
-        self._gains, self._discounts = 0.5**halvings, model.wide_discount**halvings
+        self._halvings = int(self._rx.cover.halvings[-1] + self._tx.cover.halvings[-1] + 1)
 
     def offers(
         self, undetected: Undetected, serving: Serving, noise: float, price: float, most: int
     ) -> Offers:
         """Equation (12). Return up to `most` offers whose value is over `price`."""
-        levels, rx, tx = undetected.levels, self._rx, self._tx
-        detection = self._detection(levels, noise)
-        gains = self._rate_gains(levels, serving)[:, None] * (detection * self._discounts)
-        tables = np.concatenate([gains, detection[None]], dtype=np.float32).reshape(-1, LEVELS)
-        maps = tables @ undetected.intensity.reshape(LEVELS, -1)
-        rewards, later, counts = maps.reshape(3, -1, *undetected.births.shape)
-        rewards += later * self._slots_saved(undetected, levels, serving)
-        (r, t), values = cover_rewards(rx.cover, tx.cover, rewards, counts, price, most)
+        rx, tx, counts = self._rx, self._tx, (undetected.intensity, undetected.births)
+        rewards = _rewards(*counts, undetected.usual, serving, noise, self._halvings, self._model)
+        pairs, values = cover_rewards(rx.cover, tx.cover, rewards, price, most)
+        r, t = pairs[0], pairs[1]
         centres = np.concatenate([rx.centres.take(r, 0), tx.centres.take(t, 0)], 1)
         return Offers(
             values, centres, np.concatenate([rx.active.take(r, 0), tx.active.take(t, 0)], 1)
         )
 
-    def _detection(self, levels: Array, noise: float) -> Array:
-        """The chance (halvings, levels) that a probe detects a path at its peak."""
-        odds = (self._gains * (levels**2 / (self._model.threshold**2 * (0.5 + noise)))) ** 2
-        return odds / (1 + odds)
 
-    def _rate_gains(self, levels: Array, serving: Serving) -> Array:
-        """The nats (2, levels) that a path is expected to add to the rate, now and in later slots.
+@part
+def _rate_gain(level: float, amplitude: float, variance: float, model: Model) -> float:
+    """The nats that a path of the amplitude `level` is expected to add to the rate."""
+    rival = math.hypot(amplitude, 1)
+    scale = math.sqrt(variance + (model.fading * level) ** 2) / LOGISTIC
+    lead = (math.hypot(level, 1) - rival) / scale
+    lead = scale * (max(lead, 0.0) + math.log1p(math.exp(-abs(lead))))  # E max(·, 0)
+    return 2 * math.log1p(lead / rival)
 
-        Later, it must also beat the path that was recently served, which may well be found again.
-        """
-        amplitudes = serving.amplitude, max(serving.amplitude, serving.recent)
-        rival = np.array([[math.hypot(amplitude, 1)] for amplitude in amplitudes])
-        scale = np.hypot(math.sqrt(serving.variance), self._model.fading * levels) / LOGISTIC
-        lead = scale * np.logaddexp(0, (np.hypot(levels, 1) - rival) / scale)  # E max(·, 0)
-        return 2 * np.log1p(lead / rival)
 
-    def _slots_saved(self, undetected: Undetected, levels: Array, serving: Serving) -> Array:
-        """The later slots in which a path in each cell would go unused without this probe.
+@step
+def _slots_saved(
+    intensity: Array, births: Array, usual: float, serving: Serving, model: Model
+) -> Array:
+    """The later slots in which a path in each cell would go unused without this probe.
 
-        That is half as long as the cell has waited, or a whole life if it is never probed. The wait
-        counts from the last probe that could have detected a path of twice the serving power.
-        """
-        model = self._model
-        better = max(math.sqrt(2 * (serving.amplitude**2 + 1)), model.threshold)
-        # A path that turned away adds to one level, but time adds to all.
-        piled = undetected.intensity[: levels.searchsorted(better) + 1].min(axis=0)
-        waited = np.minimum(piled / undetected.births, model.lifetime)
-        return waited / (2 - waited / model.lifetime)
+    That is half as long as the cell has waited, or a whole life if it is never probed. The wait
+    counts from the last probe that could have detected a path of twice the serving power. A path
+    that turned away adds to one level, but time adds to all.
+    """
+    better, slots = (
+        max(math.sqrt(2 * (serving.amplitude**2 + 1)), model.threshold),
+        intensity[0].copy(),
+    )
+    for level in range(1, LEVELS):
+        for i in range(slots.size if usual * LADDER[level - 1] < better else 0):
+            slots[i] = min(slots[i], intensity[level, i])
+    life = np.float32(model.lifetime)
+    for i in range(slots.size):
+        waited = min(slots[i] / births[i], life)
+        slots[i] = waited * life / (life + life - waited)
+    return slots
+
+
+@summing
+def _rewards(
+    intensity: Array,
+    births: Array,
+    usual: float,
+    serving: Serving,
+    noise: float,
+    halvings: int,
+    model: Model,
+) -> Array:
+    """Equation (12): each cell's term, for a beam pair whose gain is halved 0, 1, ... times."""
+    flat = intensity.reshape(LEVELS, -1)
+    saved = _slots_saved(flat, births.reshape(-1), usual, serving, model)
+    rewards = np.zeros((halvings, saved.size), np.float32)
+    for level in range(LEVELS):
+        a, rival = usual * LADDER[level], max(serving.amplitude, serving.recent)
+        now = np.float32(_rate_gain(a, serving.amplitude, serving.variance, model))
+        later = np.float32(_rate_gain(a, rival, serving.variance, model))
+        for j in range(halvings):
+            chance = _detection(a / math.sqrt(2**j), noise, model)
+            worth = np.float32(model.wide_discount**j * chance)
+            for i in range(saved.size):
+                rewards[j, i] += worth * flat[level, i] * (now + later * saved[i])
+    return rewards.reshape(halvings, *births.shape)

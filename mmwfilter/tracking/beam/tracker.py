@@ -13,11 +13,12 @@ from mmwfilter.kernels.small import largest
 from mmwfilter.models.arrays import AntennaArray
 from mmwfilter.models.process import ChannelProcess, split_state
 from mmwfilter.tracking import parameters
-from mmwfilter.tracking.beam.known import MAX_PATHS, Footprint, KnownPaths
+from mmwfilter.tracking.beam import known
 from mmwfilter.tracking.beam.known_channel import ChannelFollower
-from mmwfilter.tracking.beam.path import Path
-from mmwfilter.tracking.beam.pointing import Pointing
-from mmwfilter.tracking.beam.probes import Arrays
+from mmwfilter.tracking.beam.pointing import pointing_offers
+from mmwfilter.tracking.beam.probes import Arrays, Probes
+from mmwfilter.tracking.beam.quadrature import quadrature
+from mmwfilter.tracking.beam.records import as_tuple
 from mmwfilter.tracking.beam.search import Search
 from mmwfilter.tracking.beam.undetected import LEAST_USUAL, Undetected
 from mmwfilter.tracking.noise import NoiseFloor
@@ -53,7 +54,7 @@ class BeamTracker(SlotTracker[Beams]):
         Let probes use part of an array, which searches with fewer pilots. Apply their ``w`` and
         ``f`` then, since angles do not describe them.
     pilot_price : float
-        What a pilot costs, as a share of the link's usual rate, taken at 16 dB or more. It is
+        What a pilot costs, as a share of the link's usual rate, taken at 12 dB or more. It is
         sent if it promises to win more.
     probes : int, optional
         Send exactly this many in each slot while tracking, whatever their worth.
@@ -98,7 +99,7 @@ class BeamTracker(SlotTracker[Beams]):
     ) -> None:
         super().__init__()
         arrays = self._arrays = Arrays(rx, tx)
-        model = self._model = parameters.MODEL
+        model = self._model = as_tuple(parameters.MODEL)
         self._power = check.choice("feedback", feedback, ("complex", "power")) == "power"
         noise_var = None if noise_var is None else check.positive("noise_var", noise_var)
         self._delay = float(check.count("delay", delay, 0, 1000))
@@ -112,10 +113,12 @@ class BeamTracker(SlotTracker[Beams]):
         check_filter(BeamTracker, filter, options)
 
         self._noise = NoiseFloor(noise_var, _MOST_TONES if self._power else 1)
-        self._known, self._undetected = KnownPaths(arrays, model), Undetected(arrays, model)
-        self._pointing = Pointing(arrays, model, self._delay)
+        self._paths = np.zeros(0, known.PATH)
+        self._recent = known.Recent(0 * arrays.sizes, 0.0, 0.0)
+        self._nodes = quadrature(len(arrays.rx_sizes), len(arrays.tx_sizes))
+        self._undetected = Undetected(arrays, model)
         self._search = Search(arrays, model, bool(wide_beams))
-        self._serving, self._aim = self._known.best(0), 0 * arrays.sizes
+        self._aim, self._plans = 0 * arrays.sizes, 0
         self._probes = arrays.steer(self._aim[None], arrays.sizes[None])[0]
         self._last = self._probes, np.zeros(1)  # the last probes that were measured, and their y
         self._channel: ChannelFollower | None = None
@@ -154,30 +157,40 @@ class BeamTracker(SlotTracker[Beams]):
         self._serve()
 
     def _advance(self, dt: float) -> None:
-        self._known.predict(dt)
-        self._undetected.predict(dt, self._known.paths, self._known.lost)
+        axes, model = self._arrays.live_axes, self._model
+        self._paths, lost, self._recent = known.survivors(
+            self._paths, self._recent, dt, axes, model
+        )
+        self._undetected.predict(dt, self._paths, lost)
         if self._channel is not None:
             self._channel.predict(dt)
 
+    def _best(self) -> known.Serving:
+        return known.best(self._paths, self._delay, self._aim, self._recent.amplitude)
+
     def _plan(self) -> tuple[Beams, int]:
         """Equation (13): send the offers whose value is over the price, and at least one."""
-        noise, serving = self._noise.variance, self._known.best(self._delay)
-        fixed = self._fixed if self.state == "tracking" else None
+        serving, fixed = self._best(), self._fixed if self.state == "tracking" else None
+        noise, axes = self._noise.variance, self._arrays.live_axes
         if fixed:  # pointing needs both flanks of each axis, if over several slots
             price, room, each = 1e-9, fixed, max(fixed, 2 * len(self._aim))
         else:
             price = self._price * math.log1p(self._undetected.usual**2)
             room, each = self._cap, _PER_PATH
         if self._channel is not None and self._channel.active:
-            offers = [self._channel.offers()]
+            near = self._channel.offers()
         else:
-            offers = self._pointing.offers(self._known.paths, serving, noise, price, each)
-        if fixed and offers:  # only a better offer can take a place
-            price = max(price, offers[0].value[:fixed][-1] * (len(offers[0].value) >= fixed))
+            self._plans += 1
+            side = (-1) ** self._plans.bit_count()  # Thue and Morse's sequence has no period
+            near = pointing_offers(
+                self._paths, serving, self._delay, side, noise, price, each, axes, self._model
+            )
+        if fixed and len(near.value) >= fixed:  # only a better offer can take a place
+            price = max(price, np.sort(near.value)[-fixed])
         found = self._search.offers(self._undetected, serving, noise, price, room)
-        if not offers and not len(found.value):
+        if not len(near.value) and not len(found.value):
             found = self._search.offers(self._undetected, serving, noise, 0.0, 1)
-        value, centres, active = map(np.concatenate, zip(*offers, found, strict=True))
+        value, centres, active = map(np.concatenate, zip(near, found, strict=True))
         count = fixed or min(max(int(np.count_nonzero(value >= price)), 1), room)
         best = (-value).argsort(kind="stable").take(np.arange(count), mode="wrap")
         self._probes, angles = self._arrays.steer(centres.take(best, 0), active.take(best, 0))
@@ -187,47 +200,59 @@ class BeamTracker(SlotTracker[Beams]):
         """Update the known paths, and then the undetected ones with what those leave over."""
         if not self._power and not y.imag.any():
             _warn_of_decibels(y.real, first=not self.pilots_spent)
-        known, undetected = self._known, self._undetected
         probes = self._probes if present is None else self._probes.only(present.nonzero()[0])
-        footprints = known.footprints(probes)
-        z, noise = self._over_noise(y, footprints), self._noise.variance
-        explained = known.update(known.paths, probes, footprints, z, noise)  # (4)
-        undetected.update(probes, z, explained, noise)  # (8)
-        born: list[Path | None] = []
-        while len(born) < MAX_PATHS and (found := undetected.detect()):  # (9)
-            born.append(known.add(*found))
-        if due := [path for path in known.paths if path in born]:
-            known.update(due, probes, known.footprints(probes), z, noise)  # finer than a cell
+        z, undetected = self._over_noise(y, probes), self._undetected
+        explained = self._update_known(0, probes, z)  # (4)
+        undetected.update(probes, z, explained, self._noise.variance, self._paths)  # (8)
+        for _ in range(known.MAX_PATHS):
+            if not (found := undetected.detect(self._noise.variance)):  # (9)
+                break
+            if (others := known.with_room(self._paths, found[0][-1])) is not None:
+                self._paths = known.with_newborn(others, self._recent, *found, self._model)
+                self._update_known(len(others), probes, z)  # finer than a cell
         self._last = probes, y.copy()
         if self._channel is not None:
-            self._channel.update(probes, y, known.paths)
-        if path := known.best(self._delay).path:  # (6)
-            undetected.follow(float(path.mean.amplitude))
+            self._channel.update(probes, y, self._paths)
+        if (k := self._best().path) >= 0:
+            undetected.follow(float(self._paths["amplitude"]["mean"][k]))
             if self._plug_in is not None:
-                near = (known.footprints(probes)[path].gain > 0.1).nonzero()[0]
-                pattern = partial(self._arrays.exact_gains, probes.only(near))
-                own = np.sqrt((z[near] ** 2 - 1 + noise).clip(0))
-                path.consult(self._plug_in, pattern, own, noise)
+                self._consult(self._plug_in, k, probes, z)
 
-    def _over_noise(self, y: Array, footprints: dict[Path, Footprint]) -> Array:
+    def _update_known(self, first: int, probes: Probes, z: Array) -> Array:
+        paths, axes, noise = self._paths, self._arrays.live_axes, self._noise.variance
+        return known.update(paths, first, probes, z, noise, axes, self._nodes, self._model)
+
+    def _consult(self, plug_in: PlugIn, k: int, probes: Probes, z: Array) -> None:
+        """Let one of the library's filters set the direction and rate of the `k`-th path."""
+        path, noise = self._paths[k], self._noise.variance
+        near = known.footprints(self._paths, probes, self._arrays.live_axes).overlap[k] > 0.1
+        pattern = partial(self._arrays.exact_gains, probes.only(near.nonzero()[0]))
+        u, a = path["direction"][: len(self._aim)], max(path["amplitude"]["apparent"], 1.0)
+        blocks = ("variance", "covariance"), ("covariance", "rate_variance")
+        P = np.block([[np.diag(u[name]) for name in row] for row in blocks])
+        own = np.sqrt((z[near] ** 2 - 1 + noise).clip(0)) / a
+        variance = noise / a**2 + self._model.glint * path["fading"]
+        x = plug_in.follow(np.append(u["mean"], u["rate"]), P, path["dt"], pattern, own, variance)
+        u["mean"], u["rate"] = x.reshape(2, -1)
+        u["apparent"] = u["mean"]
+
+    def _over_noise(self, y: Array, probes: Probes) -> Array:
         """Return the amplitudes over the noise's, after learning that from the quiet probes."""
         floor, z = self._noise, np.sqrt(y) if self._power else abs(y)
         if largest(z) > 1e30 * (floor.amplitude or math.inf):
             raise ValueError("y is over 600 dB above the noise; they must be in the same units")
         if not floor.known:
-            powers = [path.power * footprint.gain for path, footprint in footprints.items()]
-            if (factor := floor.learn(z, sum(powers, np.zeros(len(z))))) != 1:
-                for path in footprints:
-                    path.rescale(factor)
+            expected = known.footprints(self._paths, probes, self._arrays.live_axes).power
+            known.rescale(self._paths, floor.learn(z, expected.sum(axis=0)))
         return z / (floor.amplitude or 1.0)
 
     def _serve(self) -> None:
         """Point the data beam at the path that promises most, and say whether that is a track."""
-        self._serving = self._known.best(self._delay)
-        path, amplitude, variance = self._serving.path, 0.0, 0.0
-        if path is not None:
-            self._aim = path.aim(self._delay)
-            amplitude, variance = float(path.mean.amplitude), float(path.variance.amplitude)
+        serving, amplitude, variance = self._best(), 0.0, 0.0
+        self._aim = serving.aim
+        if serving.path >= 0:
+            a = self._paths["amplitude"][serving.path]
+            amplitude, variance = float(a["mean"]), float(a["variance"])
         if self._channel is not None and self._channel.active:
             self._aim = self._arrays.widths(np.cos(self._channel.angles))
             amplitude = math.inf if self._channel.coasts else amplitude
@@ -241,15 +266,15 @@ class BeamTracker(SlotTracker[Beams]):
         theta = check.angles("the angles in x0", angles[strongest])
         spread = np.full(len(arrays.sizes), 0.2)
         if P0 is not None:
-            variances = split_state(check.covariance("P0", P0, state.size).diagonal(), len(theta))[
-                1
-            ]
+            diagonal = check.covariance("P0", P0, state.size).diagonal()
+            variances = split_state(diagonal, len(theta))[1]
             spread = arrays.widths(np.sqrt(variances[strongest]) * abs(np.sin(theta)))
         if self._channel is not None:
             self._channel.start(x0, P0)
         x = np.append(arrays.widths(np.cos(theta)), LEAST_USUAL)
-        self._known.add(x, np.diag(np.append(spread.clip(0, 0.5), LEAST_USUAL) ** 2))
-        self._undetected.forget()
+        variances = np.append(spread.clip(0, 0.5), LEAST_USUAL) ** 2
+        self._paths = known.with_newborn(self._paths, self._recent, x, variances, self._model)
+        self._undetected.intensity[:] = self._undetected.births
         self._serve()
 
     @property
@@ -284,8 +309,7 @@ class BeamTracker(SlotTracker[Beams]):
         """
         if self._channel is not None:
             return self._channel.x.copy()
-        u, path, (probes, y) = self._direction()[0], self._serving.path, self._last
-        gain = max(float(path.mean.apparent_amplitude), 0) if path else 0.0
+        u, gain, (probes, y) = self._direction()[0], self._best().amplitude, self._last
         seen = self._arrays.gains(u[None], probes.w, probes.f)[0]
         phase = 0 if self._power else np.angle(np.vdot(seen, y))
         alpha = gain * (self._noise.amplitude or 1.0) * np.exp(1j * phase)
@@ -301,27 +325,29 @@ class BeamTracker(SlotTracker[Beams]):
         arrays = self._arrays
         grid = [(np.arange(0.5, 2 * n) / n - 1) * n * d for n, d, _ in arrays.axes[arrays.live]]
         power = self._undetected.power(grid)
-        for path in self._known.paths:
-            axes = grid, arrays.sizes, path.mean.direction, path.variance.direction
-            bells = [_bell(*axis) for axis in zip(*axes, strict=True)]
-            power += path.power * reduce(np.multiply.outer, bells)
+        for path in self._paths:
+            bells = map(_bell, grid, arrays.sizes, path["direction"])
+            power += path["amplitude"]["apparent"] ** 2 * reduce(np.multiply.outer, bells)
         return power.reshape([2 * int(n) if n > 1 else 1 for n in arrays.axes[:, 0]])
 
     def _direction(self) -> tuple[Array, Array]:
         """The serving path's cosines, and their standard deviations."""
-        arrays, path = self._arrays, self._serving.path
+        arrays, k = self._arrays, self._best().path
         if self._channel is not None and self._channel.active:
             angles, variances = self._channel.angles, self._channel.variances
             return np.cos(angles), np.hypot(np.sqrt(variances) * np.sin(angles), variances / 2)
-        direction = path.mean.apparent_direction if path else self._aim
-        spread = np.sqrt(path.variance.apparent_direction) if path else arrays.sizes
+        direction, spread = self._aim, arrays.sizes
+        if k >= 0:
+            beliefs = self._paths["direction"][k, : len(spread)]
+            direction, spread = beliefs["apparent"], np.sqrt(beliefs["apparent_variance"])
         u = arrays.visible(arrays.cosines(direction), arrays.width / 2)
         return u.clip(-1, 1), arrays.cosines(spread)
 
 
-def _bell(line: Array, period: float, mean: float, variance: float) -> Array:
+def _bell(line: Array, period: float, u: np.void) -> Array:
     """A Gaussian along one axis of a plot, at least a cell wide, whose sum is at most 1."""
-    bell = np.exp(-(((line - mean + period / 2) % period - period / 2) ** 2) / (2 * variance + 0.2))
+    offsets = (line - u["mean"] + period / 2) % period - period / 2
+    bell = np.exp(-(offsets**2) / (2 * u["variance"] + 0.2))
     return bell / max(bell.sum(), 1)
 
 

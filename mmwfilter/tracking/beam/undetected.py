@@ -1,31 +1,24 @@
 """The paths that are not known: their expected number by level and direction, as in a PHD."""
 
 import math
-from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from mmwfilter._checks import Array
 from mmwfilter.kernels.intensity import LEVEL_DB, LEVELS, weigh
-from mmwfilter.kernels.lobes import CURVE, array_gains, main_lobes
-from mmwfilter.tracking.beam.path import Path
+from mmwfilter.kernels.lanes import part, step, summing
+from mmwfilter.kernels.lobes import CURVE, array_gains, wrapped
+from mmwfilter.tracking.beam.path import Path, event_chance, power, turn_variance
 from mmwfilter.tracking.beam.probes import RESOLUTION, Arrays, Probes
-from mmwfilter.tracking.motion import event_chance
 from mmwfilter.tracking.parameters import Model
 
 _USUAL = 5  # the level at which the serving path usually is
-_LADDER = 10 ** ((np.arange(LEVELS) - _USUAL) * LEVEL_DB / 20)
+LADDER = 10 ** ((np.arange(LEVELS) - _USUAL) * LEVEL_DB / 20)  # the levels, over that one
+LEAST_USUAL = 1 / LADDER[2]  # the levels never start more than two steps under the noise
 _NEGLIGIBLE = 0.02  # an expected number of paths
-LEAST_USUAL = 1 / _LADDER[1]  # the levels never start more than a step under the noise
-
-
-@lru_cache(64)
-def _level_transition(dt: float, lifetime: float) -> Array:
-    """The chances (to, from) that a path survives `dt` slots, and moves up or down a level."""
-    moves = np.eye(LEVELS, k=1) + np.eye(LEVELS, k=-1)
-    values, vectors = np.linalg.eigh(moves - np.diag(1 + moves.sum(axis=0)))
-    return abs(vectors * np.exp(values * dt / lifetime) @ vectors.T).astype(np.float32)
+_CLEARED = 1e-3  # the share of the intensity that is left under a known path
 
 
 def ticks(active: int, size: int, axes: int) -> Array:
@@ -34,49 +27,33 @@ def ticks(active: int, size: int, axes: int) -> Array:
     return (np.arange(count) - count // 2) * size / count
 
 
-class End:
-    """The cells of one array.
+def detection(amplitude: Array, noise: float, model: Model) -> Array:
+    """Equation (9): the chance to detect an `amplitude`, in readings of the variance `noise`."""
+    return 1 / (1 + (model.threshold**2 * (0.5 + noise) / amplitude**2) ** 2)
 
-    Attributes
-    ----------
-    shape : list of int
-        Cells along each axis.
-    cells : ndarray, shape (axes, cells)
-        Their directions.
-    around : ndarray of int, shape (cells, 1 + 2·axes)
-        Each cell and its neighbours.
-    anywhere, familiar : ndarray, shape (cells,)
-        Two parts of the birth density: an even one, and one where strong paths have been.
-    """
 
-    def __init__(self, sizes: Array, endfire: Array, axes: slice) -> None:
-        self.sizes, self.axes = sizes[axes], axes
-        lines = [ticks(int(n), int(n), len(self.sizes)) for n in self.sizes]
-        self.shape, self.cells = [*map(len, lines)], np.array([*product(*lines)]).T.copy()
-        index = np.arange(self.cells.shape[1]).reshape(self.shape)
-        beside = [np.roll(index, step, axis) for axis in range(len(lines)) for step in (-1, 1)]
-        self.around = np.stack([index, *beside], -1).reshape(index.size, -1)
-        visible = (abs(self.cells) <= endfire[axes, None] + 0.5).all(axis=0) + 1e-9
-        self.anywhere, self.familiar = visible / visible.sum(), np.zeros(index.size)
-        self._area = np.square(main_lobes(np.zeros((1, len(lines))), self.sizes, self.cells)).sum()
+class End(NamedTuple):
+    """The cells of one array, and the two parts of the birth density over them."""
 
-    def lobes(self, directions: Array) -> Array:
-        """Return the gains (paths, cells) of beams that point at `directions` (paths, A)."""
-        return main_lobes(directions[:, self.axes].copy(), self.sizes, self.cells)
+    first: int  # of its axes, among the link's
+    sizes: Array  # (axes,) antennas
+    cells: Array  # (axes, cells) directions
+    around: Array  # (cells, 1 + 2·axes) each cell and its neighbours
+    anywhere: Array  # (cells,) the even part
+    familiar: Array  # (cells,) where strong paths have been
 
-    def remember(self, lobes: Array, weights: Array) -> None:
-        """Add `weights` (paths,) to the birth density, spread over the paths' `lobes`."""
-        self.familiar += weights @ (lobes * lobes) / self._area
 
-    def age(self, deaths: float, moves: float) -> None:
-        """Forget the share `deaths` of the familiar places, and spread the share `moves`."""
-        beside = self.familiar[self.around].sum(axis=1) / self.around.shape[1]
-        self.familiar = (1 - deaths) * (self.familiar + moves * (beside - self.familiar))
-
-    def offsets(self, direction: Array) -> Array:
-        """Return each cell's offset (axes, cells) from a direction (A,), the short way round."""
-        period = self.sizes[:, None]
-        return (self.cells - direction[self.axes, None] + period / 2) % period - period / 2
+def _end(arrays: Arrays, axes: slice) -> End:
+    sizes, endfire = arrays.sizes[axes], arrays.per_width[arrays.live][axes]
+    lines = [ticks(int(n), int(n), len(sizes)) for n in sizes]
+    cells = np.array([*product(*lines)])
+    index = np.arange(len(cells)).reshape([*map(len, lines)])
+    beside = [np.roll(index, shift, axis) for axis in range(len(lines)) for shift in (-1, 1)]
+    around = np.stack([index, *beside], -1).reshape(len(cells), -1)
+    visible = (abs(cells) <= endfire + 0.5).all(axis=1) + 1e-9
+    paths = math.sqrt(max(1, arrays.sizes.prod() / 1024))  # very large arrays resolve more
+    anywhere = paths * visible / visible.sum()
+    return End(axes.start, sizes, cells.T.copy(), around, anywhere, 0 * anywhere)
 
 
 class Undetected:
@@ -93,111 +70,52 @@ class Undetected:
 
     def __init__(self, arrays: Arrays, model: Model) -> None:
         self._model, self.usual, split = model, LEAST_USUAL, len(arrays.rx_sizes)
-        endfire = arrays.per_width[arrays.live]
-        self._rx = End(arrays.sizes, endfire, slice(0, split))
-        self._tx = End(arrays.sizes, endfire, slice(split, None))
-        for end in (self._rx, self._tx):  # very large arrays resolve more paths
-            end.anywhere *= math.sqrt(max(1, arrays.sizes.prod() / 1024))
-        even = np.outer(self._rx.anywhere, self._tx.anywhere).astype(np.float32)
-        self._birth_rate = model.birth_rate * max(len(arrays.sizes) / 2, 1)  # and so do panels
-        self.births, self.intensity = self._birth_rate * even, np.tile(even, (LEVELS, 1, 1))
+        rx, tx = self._ends = _end(arrays, slice(0, split)), _end(arrays, slice(split, None))
+        even = np.outer(rx.anywhere, tx.anywhere).astype(np.float32)
+        self.births, self.intensity = model.birth_rate * even, np.tile(even, (LEVELS, 1, 1))
 
-    @property
-    def levels(self) -> Array:
-        """The amplitude of each level."""
-        return self.usual * _LADDER
+    def predict(self, dt: float, known: Array, lost: Array) -> None:
+        """Let paths die and be born, and take back those that were `lost`."""
+        _predict(self.intensity, self.births, *self._ends, self.usual, dt, known, lost, self._model)
 
-    def predict(self, dt: float, known: list[Path], lost: list[Path]) -> None:
-        """Equation (7): paths die and are born, and known ones may have turned out of sight."""
-        model, rx, tx = self._model, self._rx, self._tx
-        deaths = event_chance(dt, model.lifetime)
-        for end in (rx, tx):
-            speed = end.sizes.max(initial=0) / 16  # in widths, which narrow as an array grows
-            end.age(deaths, event_chance(model.diffusion * speed**2 * dt, 1))
-        density = (
-            (self._birth_rate * (rx.anywhere + rx.familiar))[:, None],
-            tx.anywhere + tx.familiar,
-        )
-        self.births = np.multiply(*density, dtype=np.float32)
-        survivors = _level_transition(dt, model.lifetime) @ self.intensity.reshape(LEVELS, -1)
-        self.intensity = survivors.reshape(self.intensity.shape)
-        self.intensity += self.births * (model.lifetime * deaths)
-        for path in lost:
-            self._scatter(path, min(path.power / path.strength**2, 1.0))
-        for path in known:
-            self._scatter(path, path.drop**2)
-            path.drop = 0.0
-        if known:
-            weights = [self._familiarity(path, dt) for path in known]
-            self._claim(np.array([path.mean.direction for path in known]), np.array(weights))
-
-    def _familiarity(self, path: Path, dt: float) -> float:
-        """What a known path adds to the birth density; more while blocked, as it will be back."""
-        blocked = path.mean.apparent_amplitude < path.strength / 2
-        rate = self._model.learning_rate if blocked else 1 / self._model.lifetime
-        return -math.expm1(-rate * dt) * min(path.strength / self.usual, 1.0) ** 2
-
-    def _scatter(self, path: Path, count: float) -> None:
-        """Add `count` paths like one that has turned away at one end, by about `reach`."""
-        if count < _NEGLIGIBLE or path.strength < self._model.threshold:
-            return
-        direction, stays, turns = path.mean.direction, [], []
-        for end in (self._rx, self._tx):
-            reach = self._model.reach**2 + path.variance.direction[end.axes].sum()
-            squares = np.square(end.offsets(direction)).sum(axis=0)
-            turns.append(sum(path.turns()[end.axes]) / (1 + squares / reach))
-            stays.append(np.exp(-2 * CURVE * squares))
-        density = np.maximum(turns[0][:, None] * stays[1], stays[0][:, None] * turns[1])
-        level = abs(np.log(self.levels / path.strength)).argmin()
-        self.intensity[level] += count / density.sum() * density
-
-    def _claim(self, directions: Array, weights: Array) -> None:
-        """Clear the cells that known paths lie in, and make their places more familiar."""
-        rx, tx = self._rx.lobes(directions), self._tx.lobes(directions)
-        self.intensity *= np.maximum(1 - rx.T @ tx, 1e-3, dtype=np.float32)
-        self._rx.remember(rx, weights)
-        self._tx.remember(tx, weights)
-
-    def update(self, probes: Probes, z: Array, known: Array, noise: float) -> None:
-        """Equation (8), for amplitudes `z` of whose power the known paths explain `known`.
+    def update(
+        self, probes: Probes, z: Array, explained: Array, noise: float, known: Array
+    ) -> None:
+        """Equation (8), for amplitudes `z` of whose power the `known` paths have `explained` some.
 
         The strongest reading comes last: it leaves one path in the cells that the weak ones allow,
         and a weak one after it would only take from that.
         """
-        rx, tx, order = self._rx, self._tx, z.argsort()
-        self.usual = max(self.usual, z[order[-1]] / _LADDER[-1])
-        gains = array_gains(probes.w, rx.sizes, rx.cells), array_gains(probes.f, tx.sizes, tx.cells)
-        top = self.usual * _LADDER[-1]
-        weigh(self.intensity, top, gains, z, known, order, noise, self._model.fading**2)
+        (rx, tx), order, model = self._ends, z.argsort(), self._model
+        self.usual = max(self.usual, z[order[-1]] / LADDER[-1])
+        _learn_from_known(self.intensity, rx, tx, self.usual, known, model)
+        receive = array_gains(probes.w, order, rx.sizes, rx.cells)
+        gains = receive, array_gains(probes.f, order, tx.sizes, tx.cells)
+        top = self.usual * LADDER[-1]
+        weigh(self.intensity, top, gains, z[order], explained[order], noise, model.fading**2)
 
-    def detect(self) -> tuple[Array, Array] | None:
+    def detect(self, noise: float) -> tuple[Array, Array] | None:
         """Equation (9): hand over a path where one is expected above the noise.
 
-        Return the mean and covariance of its (direction, amplitude).
+        Return the mean and the variances of its (direction, amplitude).
         """
-        rx, tx, levels = self._rx, self._tx, self.levels
-        detectable = (1 / (1 + (self._model.threshold / levels) ** 4)).astype(np.float32)
-        counts = (detectable @ self.intensity.reshape(LEVELS, -1)).reshape(self.births.shape)
+        (rx, tx), levels = self._ends, self.usual * LADDER
+        chances = detection(levels, noise, self._model).astype(np.float32)
+        counts = (chances @ self.intensity.reshape(LEVELS, -1)).reshape(self.births.shape)
         r, t = divmod(int(counts.argmax()), len(tx.around))
         rows, columns = rx.around[r], tx.around[t]
         if counts.take(rows, 0).take(columns, 1).sum() < self._model.confirmation:
             return None
-        weights = detectable[:, None, None] * self.intensity[:, rows][:, :, columns]
-        level, row, column = np.indices(weights.shape).reshape(3, -1)
-        centre = np.append(rx.cells[:, r], tx.cells[:, t])
-        offsets = rx.offsets(centre)[:, rows[row]], tx.offsets(centre)[:, columns[column]]
-        points = np.vstack([centre[:, None] + np.vstack(offsets), levels[level]])
-        x = np.average(points, 1, weights.ravel())
-        within_cell = np.diag(np.append(np.ones(len(centre)), x[-1]) / 4) ** 2
-        self._claim(
-            x[None, :-1], np.array([min(x[-1] / self.usual, 1) ** 2 / self._model.lifetime])
-        )
-        self.intensity[:, rows[:, None], columns] *= 1e-3
-        return x, np.cov(points, aweights=weights.ravel(), ddof=0) + within_cell
-
-    def forget(self) -> None:
-        """Take it that no path is unknown, as after a beam alignment."""
-        self.intensity[:] = self.births
+        level, row, column = np.meshgrid(range(LEVELS), rows, columns)
+        weights = (chances[level] * self.intensity[level, row, column]).ravel()
+        self.intensity[level, row, column] *= _CLEARED
+        cells = np.vstack([rx.cells[:, row.ravel()], tx.cells[:, column.ravel()]])
+        periods = np.append(rx.sizes, tx.sizes)[:, None]
+        cells -= periods * np.rint((cells - cells[:, :1]) / periods)  # the short way round
+        points = np.vstack([cells, levels[level.ravel()]])
+        x = np.average(points, 1, weights)
+        within_cell = (np.append(np.ones(len(cells)), x[-1]) / 4) ** 2
+        return x, np.average((points.T - x) ** 2, 0, weights) + within_cell
 
     def follow(self, amplitude: float) -> None:
         """Let `usual` rise quickly with the serving path's amplitude, and fall slowly."""
@@ -206,9 +124,114 @@ class Undetected:
 
     def power(self, grid: list[Array]) -> Array:
         """Return the expected power in the cells nearest to a grid, given by its ticks per axis."""
-        shape, sizes = self._rx.shape + self._tx.shape, [*self._rx.sizes, *self._tx.sizes]
+        rx, tx = self._ends
+        shape, sizes = [len(set(line)) for line in (*rx.cells, *tx.cells)], [*rx.sizes, *tx.sizes]
         nearest = [
             (np.rint(line * count / size).astype(int) + count // 2) % count
             for line, count, size in zip(grid, shape, sizes, strict=True)
         ]
-        return np.tensordot(self.levels**2, self.intensity, 1).reshape(shape)[np.ix_(*nearest)]
+        power = np.tensordot((self.usual * LADDER) ** 2, self.intensity, 1)
+        return power.reshape(shape)[np.ix_(*nearest)]
+
+
+@step
+def _lobe(end: End, path: Path, reach: float) -> Array:
+    """The power gain on each cell of a beam on a path; or with a `reach`, where it may turn to."""
+    values = np.empty(end.anywhere.size)
+    for cell in range(values.size):
+        square = 0.0
+        for axis in range(end.sizes.size):
+            offset = end.cells[axis, cell] - path.direction[end.first + axis].mean
+            square += wrapped(offset, end.sizes[axis]) ** 2
+        values[cell] = 1 / (1 + square / reach**2) if reach else np.exp(-2 * CURVE * min(square, 9))
+    return values
+
+
+@part
+def _level(path: Path, usual: float) -> int:
+    """The level that is nearest to a path's strength."""
+    steps = round(20 * math.log10(path.strength / usual) / LEVEL_DB)
+    return min(max(_USUAL + steps, 0), LEVELS - 1)
+
+
+@part
+def _turns(end: End, path: Path, model: Model) -> float:
+    """The variance of a sudden turn at one end. The end that has turned more will turn again."""
+    total = 0.0
+    for axis in range(end.first, end.first + end.sizes.size):
+        total += turn_variance(path.direction[axis], model)
+    return total
+
+
+@step
+def _scatter(layer: Array, rx: End, tx: End, path: Path, count: float, model: Model) -> None:
+    """Add to one level `count` paths like one that has turned at either end, by about `reach`."""
+    if count > _NEGLIGIBLE and path.strength > model.threshold:
+        rx_turns, tx_turns = _turns(rx, path, model), _turns(tx, path, model)
+        for turns, rx_reach, tx_reach in (rx_turns, model.reach, 0.0), (tx_turns, 0.0, model.reach):
+            rows, columns = _lobe(rx, path, rx_reach), _lobe(tx, path, tx_reach)
+            scale = count * turns / (rx_turns + tx_turns) / (rows.sum() * columns.sum())
+            for r, t in np.ndindex(layer.shape):
+                layer[r, t] += scale * rows[r] * columns[t]
+
+
+@summing
+def _learn_from_known(
+    intensity: Array, rx: End, tx: End, usual: float, known: Array, model: Model
+) -> None:
+    """Equation (7): a known path whose amplitude has just dropped may have turned out of sight.
+
+    Or it is blocked, and will be back. Like time spent there, that makes its place familiar.
+    """
+    for path in known:
+        _scatter(intensity[_level(path, usual)], rx, tx, path, path.drop**2, model)
+        weight = event_chance(path.dt, model.lifetime) + path.drop**2
+        weight *= model.recurrence * min(path.strength / usual, 1.0) ** 2
+        for end in (rx, tx):
+            lobe = _lobe(end, path, 0.0)
+            share = weight / lobe.sum()
+            for cell in range(lobe.size):
+                end.familiar[cell] += share * lobe[cell]
+
+
+@step
+def _clear(intensity: Array, rx: End, tx: End, path: Path) -> None:
+    """Take from the cells that a known path lies in."""
+    rows, columns = _lobe(rx, path, 0.0), _lobe(tx, path, 0.0)
+    for r in range(rows.size):
+        for t in range(columns.size if rows[r] > _CLEARED else 0):
+            for level in range(LEVELS if columns[t] > _CLEARED else 0):
+                intensity[level, r, t] *= max(1 - rows[r] * columns[t], _CLEARED)
+
+
+@summing
+def _predict(
+    intensity: Array,
+    births: Array,
+    rx: End,
+    tx: End,
+    usual: float,
+    dt: float,
+    known: Array,
+    lost: Array,
+    model: Model,
+) -> None:
+    """Equation (7)."""
+    deaths = event_chance(dt, model.lifetime)
+    remembered = math.exp(-dt / (model.lifetime if len(known) else model.blockage))
+    for end in (rx, tx):
+        for cell in range(end.familiar.size):
+            end.familiar[cell] *= remembered
+    rate = model.birth_rate * max(rx.sizes.size + tx.sizes.size - 1, 1)  # panels resolve more paths
+    for r, t in np.ndindex(births.shape):
+        births[r, t] = rate * (rx.anywhere[r] + rx.familiar[r]) * (tx.anywhere[t] + tx.familiar[t])
+    kept, span = np.float32(1 - deaths), np.float32(model.lifetime * deaths)
+    new = births.reshape(-1)
+    for layer in intensity.reshape(LEVELS, -1):
+        for i in range(new.size):
+            layer[i] = kept * layer[i] + span * new[i]
+    for path in lost:
+        count = min(power(path) / path.strength**2, 1.0)
+        _scatter(intensity[_level(path, usual)], rx, tx, path, count, model)
+    for path in known:
+        _clear(intensity, rx, tx, path)

@@ -4,20 +4,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmwfilter._checks import Array
-from mmwfilter.kernels.peak import lobe_gains, neighbours
+from mmwfilter.kernels.peak import Grid, grid_profile, lobe_gains
 from mmwfilter.models.power import checked_patterns
 
 _NO_PERIOD = 1e9
+_HALF_POWER = 0.886  # widths between the half-power points of sinc²
 
 
-def top_lobe(values: Array, top: int) -> tuple[float, float]:
-    """Return the centre of the lobe at `top`, and its width from there to the first null."""
-    low = np.flatnonzero(values < values[top] / 2)
-    lobe = np.arange(low[low < top].max(initial=-1) + 1, low[low > top].min(initial=len(values)))
-    width = values[lobe].sum() / values[top] / 0.72  # as for the lobe of a uniform array
-    if lobe[0] == 0 or lobe[-1] == len(values) - 1:  # part of it is cut off
-        width = max(width, abs(lobe - top).max() / 0.443)
-    return values[lobe] @ lobe / values[lobe].sum(), width
+def _width(powers: Array) -> float:
+    """Return the width of the highest lobe along a line, from its samples within 3 dB."""
+    return np.count_nonzero(powers >= powers.max() / 2) / _HALF_POWER
+
+
+def _centre(powers: Array) -> float:
+    """Return the mean place of the highest lobe along a line."""
+    top, low = powers.argmax(), np.flatnonzero(powers < powers.max() / 2)
+    lobe = np.arange(low[low < top].max(initial=-1) + 1, low[low > top].min(initial=len(powers)))
+    return powers[lobe] @ lobe / powers[lobe].sum()
 
 
 class Layout:
@@ -25,43 +28,39 @@ class Layout:
 
     Attributes
     ----------
-    shape : ndarray, shape (A,)
-        Beams along each axis.
-    places : ndarray, shape (A, beams)
+    grid : Grid
+    wrap : bool
     """
 
     def __init__(self, shape: tuple[int, ...], wrap: bool) -> None:
-        self.shape, self.wrap = np.array([n for n in shape if n > 1]), wrap
-        self.places = np.indices(tuple(self.shape), float).reshape(len(self.shape), -1)
-        self._period = self.shape * (1.0 if wrap else _NO_PERIOD)
+        sizes, self.wrap = np.array([n for n in shape if n > 1]), wrap
+        places = np.indices(tuple(sizes), float).reshape(len(sizes), -1)
+        self.grid = Grid(places, sizes, sizes * (1.0 if wrap else _NO_PERIOD))
 
-    def squares(self, place: Array, unit: Array, wrap: bool) -> Array:
-        """Return the beams' squared offsets (A, beams) from a place, in a `unit` (A,).
+    def lobe(self, place: Array, width: Array) -> Array:
+        """Return each beam's power gain on a path."""
+        return grid_profile(self.grid, place.copy(), width, None)
 
-        With `wrap`, they go the short way round, as if opposite edges met.
+    def overlaps(self, beams: Array, width: Array) -> Array:
+        """Return how far some `beams`' lobes overlap with all beams, from 0 to 1."""
+        places = self.grid.places.T.take(beams, 0)
+        return np.array([grid_profile(self.grid, place, width, None) for place in places])
+
+    def gains(self, beams: Array, places: Array, widths: Array) -> Array:
+        """Return the power gains (points, beams) on paths; `places` is (A, points)."""
+        return lobe_gains(self.grid.places.take(beams, 1), self.grid.periods, places, widths)
+
+    def first_width(self, beams: Array, powers: Array) -> Array:
+        """Return the width (A,) of the highest lobe in some beams' `powers` above the floor.
+
+        Only a whole sweep shows it. Otherwise it is taken to be that of 16 antennas.
         """
-        offsets, period = self.places - place[:, None], self.shape[:, None]
-        if wrap:
-            offsets -= period * np.rint(offsets / period)
-        return np.square(offsets / unit[:, None])
-
-    def neighbours(self, beam: int, width: Array) -> tuple[Array, Array]:
-        """Return the beams whose lobes overlap that of one beam, and by how much."""
-        return neighbours(self.places, self._period, beam, width)
-
-    def gains(self, beams: Array | slice, places: Array, widths: Array) -> Array:
-        """Return the power gains (points, beams) of lobes; `places` is (A, points)."""
-        return lobe_gains(np.ascontiguousarray(self.places[:, beams]), self._period, places, widths)
-
-    def widths(self, powers: Array) -> Array:
-        """Return the width (A,) of the highest lobe in a sweep's powers above the floor."""
-        grid, found = powers.reshape(self.shape), []
-        top = np.unravel_index(powers.argmax(), grid.shape)
-        for axis, size in enumerate(grid.shape):
-            shift = (size // 2 - top[axis]) * self.wrap
-            line = np.roll(np.moveaxis(grid, axis, -1)[top[:axis] + top[axis + 1 :]], shift)
-            found.append(top_lobe(line, int(top[axis] + shift))[1])
-        return np.maximum(found, 1.0)
+        if len(beams) < self.grid.places.shape[1]:
+            return (self.grid.shape / 16).clip(1)
+        grid = powers.reshape(self.grid.shape)
+        top = np.argwhere(grid == grid.max())[0].tolist()
+        lines = (grid[(*top[:axis], slice(None), *top[axis + 1 :])] for axis in range(grid.ndim))
+        return np.array([_width(line) for line in lines])
 
 
 class Patterns(Layout):
@@ -74,27 +73,32 @@ class Patterns(Layout):
                 f"patterns must have one row for each of {beams} beams, got {len(table)}"
             )
         table = (table - np.quantile(table, 0.1, axis=1, keepdims=True)).clip(0) + 1e-300
-        centres, widths = np.transpose([top_lobe(row, int(row.argmax())) for row in table])
+        centres, widths = np.transpose([(_centre(row), _width(row)) for row in table])
         if not np.ptp(centres):
             raise ValueError("patterns must peak in different directions")
         super().__init__((beams,), wrap)
         self._table, self._pitch = table / table.max(), table.shape[1] / beams
-        self.places, self._width = centres[None] / self._pitch, np.median(widths) / self._pitch
+        self.grid = self.grid._replace(places=centres[None] / self._pitch)
+        self._width = np.median(widths) / self._pitch
 
     @property
     def in_order(self) -> bool:
         """Whether nine in ten steps from one index to the next go the same way."""
-        steps = np.sign(np.diff(self.places[0]))
+        steps = np.sign(np.diff(self.grid.places[0]))
         return bool(min(np.mean(steps > 0), np.mean(steps < 0)) <= 0.1)
 
-    def gains(self, beams: Array | slice, places: Array, widths: Array) -> Array:
+    def lobe(self, place: Array, width: Array) -> Array:
+        """Return each beam's gain on a path, from the table."""
+        return self.gains(np.arange(len(self._table)), place[:, None], width[:, None])[0]
+
+    def gains(self, beams: Array, places: Array, widths: Array) -> Array:
         """Return the table's gains, joined by straight lines. The widths play no part."""
         column, part = np.divmod(places[0] * self._pitch, 1)
         rows, mode = self._table[beams], "wrap" if self.wrap else "clip"
         below, above = (rows.take(column.astype(int) + k, 1, mode=mode) for k in (0, 1))
         return np.ascontiguousarray((below + part * (above - below)).T)
 
-    def widths(self, powers: Array) -> Array:
+    def first_width(self, beams: Array, powers: Array) -> Array:
         """Return the table's median width."""
         return np.array([max(self._width, 1.0)])
 

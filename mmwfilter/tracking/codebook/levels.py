@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwfilter._checks import Array
+from mmwfilter.kernels.lanes import summing
+from mmwfilter.kernels.peak import DB
 
 
 class Readings(NamedTuple):
@@ -12,8 +14,9 @@ class Readings(NamedTuple):
 
     beams: Array
     levels: Array  # dB
-    silent: Array  # which were too weak to report
+    silent: bool  # all were too weak to report
     floor: float  # dB: the noise's level
+    deviation: float  # of a reading of noise alone, over its mean
 
 
 class Residuals:
@@ -33,15 +36,30 @@ class Residuals:
         self.mean = kept * self.mean
         self.variance = stationary + kept**2 * (self.variance - stationary)
 
-    def update(
-        self, beam: int, value: float, noise: float, near: Array, correlation: Array
-    ) -> None:
-        """Equation (18): a Kalman update by one beam's `value`, which keeps no covariances.
+    def update(self, beams: Array, values: Array, noise: Array, overlaps: Array) -> None:
+        """Equation (18): a Kalman update by each of some beams' `values`, with no covariances.
 
-        It reaches the beams that are `near`, by their `correlation` with that beam.
+        It reaches the other beams by their `overlaps` (readings, beams) with that beam.
         """
-        own, variance = self.variance[beam], self.variance[near]
-        shared = correlation * np.minimum(variance, own)
-        gain = shared / (own + noise)
-        self.mean[near] += gain * (value - self.mean[beam])
-        self.variance[near] = variance - gain * shared
+        _condition(self.mean, self.variance, beams, values, noise, overlaps)
+
+
+@summing
+def _condition(
+    mean: Array, variance: Array, beams: Array, values: Array, noise: Array, overlaps: Array
+) -> None:
+    for k, beam in enumerate(beams):
+        own, innovation = variance[beam], values[k] - mean[beam]
+        for b in range(mean.size):
+            covariance = overlaps[k, b] * min(variance[b], own)
+            gain = covariance / (own + noise[k])
+            mean[b] += gain * innovation
+            variance[b] -= gain * covariance
+
+
+@summing
+def thin(undetected: Array, overlaps: Array, under: float) -> None:
+    """Equation (20): keep the paths that a probe missed, if it read so many dB `under` the best."""
+    margin = np.exp(max(under, 0.0) / DB)
+    for b in range(undetected.size):
+        undetected[b] *= (1 - overlaps[b]) / (1 - overlaps[b] + margin * overlaps[b])

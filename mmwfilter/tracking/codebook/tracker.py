@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Sequence
-from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,17 +11,18 @@ from mmwfilter import _checks as check
 from mmwfilter._checks import Array
 from mmwfilter.kernels.peak import DB
 from mmwfilter.tracking import parameters
-from mmwfilter.tracking.codebook.budget import Budget
+from mmwfilter.tracking.codebook.budget import Budget, rank
 from mmwfilter.tracking.codebook.layout import choose_layout
 from mmwfilter.tracking.codebook.levels import Readings
 from mmwfilter.tracking.codebook.ordered import Ordered
-from mmwfilter.tracking.codebook.sweep import Sweep
 from mmwfilter.tracking.codebook.unordered import Unordered
 from mmwfilter.tracking.noise import MOST_TONES, NoiseFloor
 from mmwfilter.tracking.plug_in import PlugIn, check_filter
 from mmwfilter.tracking.slots import SlotTracker
 
 MAX_BEAMS = 4096
+
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over a line, and over a grid's rows
 
 
 class CodebookTracker(SlotTracker[Array]):
@@ -91,7 +91,7 @@ class CodebookTracker(SlotTracker[Array]):
         self._layout = choose_layout(shape, bool(wrap), bool(ordered), patterns)
         if self._layout is None and (wrap or filter != "ekf"):
             raise ValueError("with ordered=False there is no peak, so wrap and filter do not apply")
-        axes = len(self._layout.shape) if self._layout else 0
+        axes = len(self._layout.grid.shape) if self._layout else 0
         if self._probes <= axes:
             warnings.warn(
                 f"{probes} probes cannot follow a peak along both axes of a grid; give 4 or more",
@@ -100,7 +100,7 @@ class CodebookTracker(SlotTracker[Array]):
         self._plug_in = None
         if filter != "ekf":
             self._plug_in = PlugIn(axes, 2 * model.acceleration, filter, options)
-        self._sweep: Sweep | None = Sweep(count, self._layout)
+        self._swept: int | None = 0  # probes of the first sweep so far; None after it
         self._belief: Ordered | Unordered | None = None
         self._budget = Budget(self._probes, self._cap, model)
         self._noise = NoiseFloor(None, MOST_TONES)
@@ -128,32 +128,35 @@ class CodebookTracker(SlotTracker[Array]):
             self._belief.predict(dt)
 
     def _plan(self) -> tuple[Array, int]:
-        """Go on with the first sweep, or else buy the best offers."""
-        if self._sweep is not None:
-            best = islice(self._belief.offers(), math.ceil(self._cap / 4)) if self._belief else ()
-            beams = self._sweep.extend([offer.beam for offer in best], self._cap)
-        elif self._belief is None:  # the sweep was silent, so go round at the budget's pace
-            beams = (self.pilots_spent + np.arange(self._probes)) % self._count
+        """Take the best offers: in the first sweep up to the cap, and later by the budget."""
+        if self._belief is None:  # nothing was measured yet, so go round all beams
+            order = np.argsort(np.arange(self._count) * _GOLDEN % 1)
+            turns = self.pilots_spent + np.arange(
+                self._probes if self._swept is None else self._cap
+            )
+            beams = np.sort(order[turns % self._count])
+        elif self._swept is not None:
+            beams = rank(self._belief.outlook(), self._cap, self._cap, 0.0)[0]
         else:
-            beams = np.array(self._budget.buy(self._belief.offers()))
+            beams = self._budget.buy(self._belief.outlook())
         return beams, len(beams)
 
     def _hear(self, powers: Array, present: Array | None) -> None:
         beams = self._probe() if present is None else self._probe()[present]
         weakest = float(powers.min(where=powers > 0, initial=self._weakest))
-        if powers.any() and self._belief is None and self._sweep is None:
-            # The first sweep was silent, and the link has come up. The budget pays for another.
-            self._sweep = Sweep(self._count, self._layout)
-            self.data_beam = int(beams[powers.argmax()])
-            self._budget.debt += self._count if self._cap == self._count else 0
-            return
+        if powers.any() and self._belief is None and self._swept is None:
+            self._swept = 0  # the first sweep was silent, and the link has come up
+            if self._cap == self._count:  # the budget pays for a whole sweep in the next slot
+                self._budget.debt += self._count
+                self.data_beam = int(beams[powers.argmax()])
+                return
         if weakest < math.inf:
             self._weakest = max(weakest, float(powers.max()) * 1e-30)  # as in a computed null
             self._learn(beams, powers)
-        if self._sweep is not None:
-            self._sweep.note(self._probe())
-            if self._sweep.done(self._belief.narrowest if self._belief else 0.0):
-                self._sweep = None
+        if self._swept is not None:  # it ends after one probe for each lobe's worth of beams
+            self._swept += len(self._probe())
+            if self._swept * (self._belief.cell if self._belief else 1) >= self._count:
+                self._swept = None
 
     def _learn(self, beams: Array, powers: Array) -> None:
         """Update the noise floor and the belief, and choose the beam for data."""
@@ -198,8 +201,8 @@ class CodebookTracker(SlotTracker[Array]):
         """
         noise, filled = self._noise, np.maximum(powers, self._weakest / 2)
         signal = np.zeros(len(beams))
-        if self._sweep is None and noise.amplitude:
+        if self._swept is None and noise.amplitude:
             signal = (np.exp(expected / DB) / noise.amplitude**2 - 1) / noise.deviation
         noise.learn(np.sqrt(filled), signal)
         floor = 2 * DB * math.log(noise.amplitude or 1.0)
-        return Readings(beams, DB * np.log(filled), powers == 0, floor)
+        return Readings(beams, DB * np.log(filled), not powers.any(), floor, noise.deviation)

@@ -1,12 +1,10 @@
 """The belief about beams in no order. A beam's base is its own long-run mean."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from mmwfilter._checks import Array
-from mmwfilter.kernels.peak import improvements
-from mmwfilter.tracking.codebook.budget import Offer
+from mmwfilter.kernels.peak import Grid
+from mmwfilter.tracking.codebook.budget import Outlook
 from mmwfilter.tracking.codebook.levels import Readings, Residuals
 from mmwfilter.tracking.parameters import Model
 
@@ -14,13 +12,14 @@ from mmwfilter.tracking.parameters import Model
 class Unordered:
     """Beams that say nothing of each other."""
 
-    narrowest = 0.0  # no probe covers another beam
+    cell = 1.0  # beams that one probe covers
 
     def __init__(self, count: int, first: Readings, model: Model) -> None:
         self._model, self._all, self._noise = model, np.arange(count), model.reading_error**2
         self._stationary = model.scatter**2 * max(float(first.levels.var()), 1.0)
         self._base, self._renewal = np.full(count, first.levels.mean()), model.learning_rate
         self._residuals = Residuals(np.full(count, self._stationary))
+        self._grid = Grid(1.0 * self._all[None], np.array([count]), np.array([1e9]))
         self.update(first)
 
     def predict(self, dt: float) -> None:
@@ -31,22 +30,24 @@ class Unordered:
         """Return each beam's expected level in dB."""
         return self._base + self._residuals.mean
 
-    def offers(self) -> Iterator[Offer]:
-        """Equation (20): each beam in turn, by the dB that it adds to the best before it."""
-        levels, variance = self.levels(), self._residuals.variance + self._noise
-        beam, taken = int(levels.argmax()), np.zeros(len(levels), bool)
-        best, value = levels[beam], np.inf
-        for _ in levels:
-            yield Offer(value, beam)
-            taken[beam] = True
-            values = np.where(taken, -1, improvements(levels[None], np.array([best]), variance)[0])
-            beam = int(values.argmax())
-            value = float(values[beam])
-            best += value
+    def outlook(self) -> Outlook:
+        """Return what the beams may measure. Their lobes have no width, and none is undetected."""
+        levels = self.levels()
+        return Outlook(
+            grid=self._grid,
+            width=np.array([1e-3]),
+            expected=levels,
+            search=0 * levels,
+            shortlist=self._all,
+            outcomes=levels[None] - levels.min(),
+            weights=np.ones(1),
+            variances=self._residuals.variance,
+            noise=self._noise,
+        )
 
     def update(self, readings: Readings) -> None:
         """Take in a slot's readings. Part of each lasts, and goes into the base."""
-        if readings.silent.all():  # a blockage of all beams says nothing of which is best
+        if readings.silent:  # a blockage of all beams says nothing of which is best
             return
         model, beams, residuals = self._model, readings.beams, self._residuals
         news, variance = readings.levels - self._base[beams], residuals.variance[beams]
@@ -56,5 +57,5 @@ class Unordered:
         lasting = news * variance / self._stationary * model.learning_rate
         self._base[beams] += lasting
         residuals.mean[beams] -= lasting
-        for beam, residual in zip(beams, news - lasting, strict=True):
-            residuals.update(beam, residual, self._noise, self._all[[beam]], np.ones(1))
+        overlaps = 1.0 * (beams[:, None] == self._all)
+        residuals.update(beams, news - lasting, np.full(len(beams), self._noise), overlaps)
