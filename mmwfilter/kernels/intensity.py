@@ -72,7 +72,7 @@ def weigh(
     `top` is the amplitude of the top level, `gains` has each end's (probes, cells), and `known`
     (probes,) is the power that other paths explain.
     """
-    _, R, T = intensity.shape
+    _, R, T = intensity.shape  # a level lies 2·(LEVELS − 1 − level) rungs under the top one
     flat, rungs = intensity.reshape(LEVELS, R * T), DEPTH + 2 * LEVELS - 1
     rx, tx = np.empty(R, np.int64), np.empty(T, np.int64)
     cells, depths = np.empty(R * T + 1, np.uint32), np.empty(R * T + 1, np.uint32)
@@ -83,7 +83,7 @@ def weigh(
             new = amplitude**2 if j < rungs - 1 else 0.0
             likelihoods[j] = _likelihood(z[p], known[p], new, noise, fading)
             counts[j], amplitude = 0.0, amplitude * RUNG
-        length = 0
+        length = 0  # of the list of covered cells, whose next entry is overwritten unless it counts
         for r in range(R):
             for t in range(T if rx[r] < DEPTH else 0):
                 cells[length], depths[length] = r * T + t, rx[r] + tx[t]

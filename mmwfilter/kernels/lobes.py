@@ -88,5 +88,5 @@ def mean_gain(offset: float, variance: float, active: float, size: float) -> tup
     share, offset = active / size, wrapped(offset, size)
     blur = 1 + 4 * CURVE * variance * share**2
     overlap = np.exp(-min(2 * CURVE * (share * offset) ** 2 / blur, 50.0))
-    envelope = 0.5 / (active * sincospi(offset / size)[0]) ** 2
+    envelope = 0.5 / (active * sincospi(offset / size)[0]) ** 2  # infinite at the centre
     return share * max(overlap / np.sqrt(blur), min(envelope, SIDE_LOBE)), overlap

@@ -44,7 +44,7 @@ class NoiseFloor:
         """Equation (15): take in amplitudes, and return the old `amplitude` over the new.
 
         Those count in which the known paths are `expected` to add under half of the noise.
-        A zero is a radio's mark for silence, and does not.
+        A zero, which is a radio's mark for silence, does not.
         """
         before, quiet = self.amplitude, z[(z > 0) & (expected < 0.5)]
         if not len(quiet):

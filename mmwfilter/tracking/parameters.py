@@ -20,17 +20,17 @@ class Model:
     threshold: float = 2.0  # amplitude at which one pilot detects a path half of the time
 
     # BeamTracker.
-    damping: float = 0.16  # per slot: how fast an erratic rate dies away
+    damping: float = 0.19  # per slot: how fast an erratic rate dies away
     turn: float = 0.2  # widths/slot: by how much a sudden turn changes a rate
     agility: float = 4.5  # slots' worth of learned acceleration that a sudden turn adds
     amplitude_drift: float = 0.034  # share by which a path's mean amplitude wanders in a slot
     fading: float = 0.25  # share by which one slot's amplitude differs from that, until learned
     glint: float = 0.3  # the variance of a slot's direction, over the relative one of its fading
-    blockage: float = 12.0  # slots for which a path that vanished is expected back
-    birth_rate: float = 0.0034  # new paths per slot, on each level
-    recurrence: float = 0.6  # births where a strong path was or vanished, against those anywhere
+    blockage: float = 9.0  # slots for which a path that vanished is expected back
+    birth_rate: float = 0.005  # new paths per slot, on each level
+    recurrence: float = 0.43  # births where a strong path was or vanished, against those anywhere
     confirmation: float = 0.6  # paths expected in one spot, at which it becomes a known path
-    pointing_loss: float = 8.5  # nats that a squared width of error costs, later slots included
+    pointing_loss: float = 10.0  # nats that a squared width of error costs, later slots included
     switch_loss: float = 0.6  # nats of rate that are lost by serving the wrong one of two paths
     tail_scale: float = 1.12  # of the logistic tails of a direction, in its standard deviations
     wide_discount: float = 0.69  # share of a detection's value that a beam twice as wide keeps

@@ -143,6 +143,15 @@ def test_it_backs_off_in_an_outage_and_recovers_anywhere():
     assert [loop.slot((1, 2.5, 0.6)) for _ in range(25)][-1] > 0.8
 
 
+def test_after_a_very_strong_link_it_still_finds_a_weak_one():
+    def run(loop):
+        for k in range(200):
+            loop.slot((100 * (k < 30), 1, 2))
+        return np.mean([loop.slot((0.5, 2.5, 0.6)) for _ in range(80)][-20:]) / 0.5**2
+
+    assert over_seeds(run, wide_beams=True) > 0.7  # at 14 dB, after 60 dB
+
+
 def test_wide_beams_do_not_hide_a_path_that_only_narrow_ones_hear():
     held = []
     for angles in np.random.default_rng(0).uniform(0.5, 2.6, (20, 2)):
@@ -292,6 +301,15 @@ def test_with_a_known_channel_it_notices_a_loss_too():
         return np.mean(powers[-5:])
 
     assert over_seeds(run, coherent=True, channel=mf.ChannelProcess()) > 7  # of 9
+
+
+def test_with_a_known_channel_a_cap_still_lets_the_probes_go_round():
+    loop = Loop(coherent=True, channel=mf.ChannelProcess(), x0=[3, 0, 1, 2], P0=1e-5, max_probes=2)
+    offsets = []
+    for _ in range(12):
+        loop.slot((3, 1, 2))
+        offsets += [*(np.cos([loop.beams.aoa, loop.beams.aod]).T - np.cos([1, 2]))]
+    assert np.linalg.norm(np.mean(offsets, axis=0)) < 0.1 * np.linalg.norm(offsets[0])
 
 
 @pytest.mark.parametrize("twin", [copy.copy, lambda t: pickle.loads(pickle.dumps(t))])

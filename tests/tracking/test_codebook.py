@@ -152,6 +152,14 @@ def test_any_gap_is_survived(dt, options):
     assert np.mean(found[-10:], axis=0)[0] < 0.5
 
 
+def test_a_link_that_flickers_before_it_comes_up():
+    tracker, row = mf.CodebookTracker(4096, 2), 1e-3 + lobes(np.array([900.0]), 4096, 40)[0]
+    for up in [0, 1, 0, 1, 0, *[1] * 6]:
+        tracker.predict()
+        tracker.update(up * row[tracker.probe_beams()])
+    assert row[tracker.data_beam] > 0.9
+
+
 def test_the_cap_holds_from_the_first_slot():
     def make(seed):
         rng = np.random.default_rng(seed)

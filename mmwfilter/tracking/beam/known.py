@@ -56,33 +56,52 @@ class Footprints(NamedTuple):
 def survivors(
     paths: Array, recent: Recent, dt: float, axes: Axes, model: Model
 ) -> tuple[Array, Array, Recent]:
-    """Equation (7): return the predicted paths, strongest first, the lost ones, and `recent`.
+    """Return the predicted paths, strongest first, those that (7) takes back, and `recent`.
 
     A path is lost if it is vague or under the noise, but a vague prediction gets one slot in which
     probes may find it again. One that the beams cannot tell from a stronger one is dropped.
     """
-    out, kept, lost = np.empty(len(paths), paths.dtype), 0, len(paths)
-    order, (acceleration, strongest, drop) = np.zeros(len(paths), np.int64), recent
-    for k in range(len(paths)):
-        rank = 0
-        for j in range(len(paths)):
-            rank += (paths[j].amplitude.mean, j) > (paths[k].amplitude.mean, k)
-        order[rank] = k
-        strongest, drop = max(strongest, paths[k].amplitude.mean), max(drop, paths[k].drop)
-        for axis in range(axes.sizes.size):
-            acceleration[axis] = max(acceleration[axis], paths[k].direction[axis].acceleration)
-    for index in order:
-        path, a = paths[index], paths[index].amplitude
+    recent = _recent_most(paths, recent, (1 - model.learning_rate) ** dt, axes)
+    out = np.empty(
+        len(paths), paths.dtype
+    )  # survivors fill it from the front, the lost from behind
+    kept, first_lost = 0, len(paths)
+    for k in _strongest_first(paths):
+        path, a = paths[k], paths[k].amplitude
         gone = _vagueness(path) > RESOLUTION or a.mean + math.sqrt(a.variance) < 1
         predict(path, dt, model)
         if gone or _vagueness(path) > model.reach:
-            out[lost - 1], lost = path, lost - 1
+            first_lost -= 1
+            out[first_lost] = path
         elif _clearance(path, out[:kept], axes) > RESOLUTION:
-            out[kept], kept = path, kept + 1
-    share = (1 - model.learning_rate) ** dt
+            out[kept] = path
+            kept += 1
+    return out[:kept], out[first_lost:], recent
+
+
+@step
+def _recent_most(paths: Array, recent: Recent, share: float, axes: Axes) -> Recent:
+    """Take the largest of the `recent` values and the paths', and keep a `share` of each."""
+    acceleration, strongest, drop = recent
+    for path in paths:
+        strongest, drop = max(strongest, path.amplitude.mean), max(drop, path.drop)
+        for axis in range(axes.sizes.size):
+            acceleration[axis] = max(acceleration[axis], path.direction[axis].acceleration)
     for axis in range(axes.sizes.size):
         acceleration[axis] *= share
-    return out[:kept], out[lost:], Recent(acceleration, strongest * share, drop * share)
+    return Recent(acceleration, strongest * share, drop * share)
+
+
+@step
+def _strongest_first(paths: Array) -> Array:
+    """The paths' indices by falling amplitude. Counting compiles far faster than a sort does."""
+    order = np.zeros(len(paths), np.int64)
+    for k in range(len(paths)):
+        stronger = 0
+        for j in range(len(paths)):
+            stronger += (paths[j].amplitude.mean, j) > (paths[k].amplitude.mean, k)
+        order[stronger] = k
+    return order
 
 
 @part

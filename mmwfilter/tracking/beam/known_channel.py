@@ -59,6 +59,7 @@ class ChannelFollower:
         channel: ChannelProcess,
         noise_var: float,
         probes: int | None,
+        cap: int,
         name: str,
         options: Mapping[str, object],
         model: Model,
@@ -68,7 +69,7 @@ class ChannelFollower:
         self._link, self._channel, self._model = link, channel, model
         self._scale, self._owed = noise_var**0.5, 0.0
         self._ring = link.simplex(RING)
-        probes = probes or len(self._ring)
+        probes = probes or min(len(self._ring), cap)
         self._count = min(probes, max(len(self._ring) * channel.paths, probes * 2 // 3))
         self._pilot = BeamMeasurement(
             link.rx, link.tx, *link.angles(0 * link.width), noise_var=noise_var

@@ -5,12 +5,13 @@ import numpy as np
 from mmwfilter.kernels.mixture import Quadrature
 
 _GOLDEN = (5**0.5 - 1) / 2
+_POINTS = 16  # for each end
 _RADIUS = 2.7  # standard deviations
 
 
 def quadrature(rx_axes: int, tx_axes: int) -> Quadrature:
     """Return even points over a line or a disc for each end, weighted as a unit Gaussian."""
-    count = 16 if 2 in (rx_axes, tx_axes) else 12
+    count = _POINTS
     shares, half = (2 * np.arange(count) + 1) / count, np.arange(count // 2)
     rows, weights, between = [], [], []
     for axes in (rx_axes, tx_axes):

@@ -103,13 +103,12 @@ def _slots_saved(
     counts from the last probe that could have detected a path of twice the serving power. A path
     that turned away adds to one level, but time adds to all.
     """
-    better, slots = (
-        max(math.sqrt(2 * (serving.amplitude**2 + 1)), model.threshold),
-        intensity[0].copy(),
-    )
+    better = max(math.sqrt(2 * (serving.amplitude**2 + 1)), model.threshold)
+    slots = intensity[0].copy()
     for level in range(1, LEVELS):
-        for i in range(slots.size if usual * LADDER[level - 1] < better else 0):
-            slots[i] = min(slots[i], intensity[level, i])
+        if usual * LADDER[level - 1] < better:
+            for i in range(slots.size):
+                slots[i] = min(slots[i], intensity[level, i])
     life = np.float32(model.lifetime)
     for i in range(slots.size):
         waited = min(slots[i] / births[i], life)

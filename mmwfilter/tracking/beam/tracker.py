@@ -35,7 +35,7 @@ class BeamTracker(SlotTracker[Beams]):
     """Keeps a data beam on the best path, and sends the pilots that are worth their price.
 
     Each slot is ``predict()``, ``beams = probe_beams()``, ``update(y)``, after which `data_beam`
-    is ready. The number of beams varies from slot to slot, from 1 to M·N. Only the pilots'
+    is ready. The number of beams varies from slot to slot, from 1 to M·N (or 16). Only the pilots'
     amplitudes are used, unless `channel` is given.
 
     Parameters
@@ -54,7 +54,7 @@ class BeamTracker(SlotTracker[Beams]):
         Let probes use part of an array, which searches with fewer pilots. Apply their ``w`` and
         ``f`` then, since angles do not describe them.
     pilot_price : float
-        What a pilot costs, as a share of the link's usual rate, taken at 12 dB or more. It is
+        What a pilot costs, as a share of the link's usual rate, taken at 14 dB or more. It is
         sent if it promises to win more.
     probes : int, optional
         Send exactly this many in each slot while tracking, whatever their worth.
@@ -127,7 +127,7 @@ class BeamTracker(SlotTracker[Beams]):
             if self._power or noise_var is None:
                 raise ValueError("channel needs complex pilots and their noise_var")
             self._channel = ChannelFollower(
-                arrays, channel, noise_var, probes, filter, options, model
+                arrays, channel, noise_var, probes, self._cap, filter, options, model
             )
         elif filter != "ekf":
             self._plug_in = PlugIn(len(arrays.sizes), 4 * model.acceleration, filter, options)
@@ -192,7 +192,7 @@ class BeamTracker(SlotTracker[Beams]):
             found = self._search.offers(self._undetected, serving, noise, 0.0, 1)
         value, centres, active = map(np.concatenate, zip(near, found, strict=True))
         count = fixed or min(max(int(np.count_nonzero(value >= price)), 1), room)
-        best = (-value).argsort(kind="stable").take(np.arange(count), mode="wrap")
+        best = (-value).argsort(kind="stable").take(np.arange(count), mode="wrap")  # may repeat
         self._probes, angles = self._arrays.steer(centres.take(best, 0), active.take(best, 0))
         return self._arrays.described(self._probes.w, self._probes.f, angles), count
 
@@ -213,10 +213,9 @@ class BeamTracker(SlotTracker[Beams]):
         self._last = probes, y.copy()
         if self._channel is not None:
             self._channel.update(probes, y, self._paths)
-        if (k := self._best().path) >= 0:
-            undetected.follow(float(self._paths["amplitude"]["mean"][k]))
-            if self._plug_in is not None:
-                self._consult(self._plug_in, k, probes, z)
+        if self._plug_in is not None and (k := self._best().path) >= 0:
+            self._consult(self._plug_in, k, probes, z)
+        undetected.follow(max(self._paths["amplitude"]["mean"].tolist(), default=0.0))
 
     def _update_known(self, first: int, probes: Probes, z: Array) -> Array:
         paths, axes, noise = self._paths, self._arrays.live_axes, self._noise.variance
@@ -243,7 +242,9 @@ class BeamTracker(SlotTracker[Beams]):
             raise ValueError("y is over 600 dB above the noise; they must be in the same units")
         if not floor.known:
             expected = known.footprints(self._paths, probes, self._arrays.live_axes).power
-            known.rescale(self._paths, floor.learn(z, expected.sum(axis=0)))
+            factor = floor.learn(z, expected.sum(axis=0))
+            known.rescale(self._paths, factor)
+            self._undetected.usual *= factor
         return z / (floor.amplitude or 1.0)
 
     def _serve(self) -> None:

@@ -16,7 +16,7 @@ from mmwfilter.tracking.parameters import Model
 
 _USUAL = 5  # the level at which the serving path usually is
 LADDER = 10 ** ((np.arange(LEVELS) - _USUAL) * LEVEL_DB / 20)  # the levels, over that one
-LEAST_USUAL = 1 / LADDER[2]  # the levels never start more than two steps under the noise
+LEAST_USUAL = 5.0  # 14 dB: a weak link must not hide that a strong path may appear
 _NEGLIGIBLE = 0.02  # an expected number of paths
 _CLEARED = 1e-3  # the share of the intensity that is left under a known path
 
@@ -65,7 +65,7 @@ class Undetected:
     births : ndarray, shape (receive cells, transmit cells)
         New paths per slot, on each level.
     usual : float
-        The amplitude that the serving path has had lately. The levels move with it.
+        The amplitude that the strongest path has had lately. The levels move with it.
     """
 
     def __init__(self, arrays: Arrays, model: Model) -> None:
@@ -87,7 +87,7 @@ class Undetected:
         and a weak one after it would only take from that.
         """
         (rx, tx), order, model = self._ends, z.argsort(), self._model
-        self.usual = max(self.usual, z[order[-1]] / LADDER[-1])
+        self.usual = max(self.usual, z[order[-1]] / LADDER[-1], LEAST_USUAL)
         _learn_from_known(self.intensity, rx, tx, self.usual, known, model)
         receive = array_gains(probes.w, order, rx.sizes, rx.cells)
         gains = receive, array_gains(probes.f, order, tx.sizes, tx.cells)
@@ -118,7 +118,7 @@ class Undetected:
         return x, np.average((points.T - x) ** 2, 0, weights) + within_cell
 
     def follow(self, amplitude: float) -> None:
-        """Let `usual` rise quickly with the serving path's amplitude, and fall slowly."""
+        """Let `usual` rise quickly with the strongest path's amplitude, and fall slowly."""
         pace = self._model.learning_rate if amplitude > self.usual else 1 / self._model.lifetime
         self.usual = max(self.usual + pace * (amplitude - self.usual), LEAST_USUAL)
 
@@ -198,9 +198,9 @@ def _learn_from_known(
 def _clear(intensity: Array, rx: End, tx: End, path: Path) -> None:
     """Take from the cells that a known path lies in."""
     rows, columns = _lobe(rx, path, 0.0), _lobe(tx, path, 0.0)
-    for r in range(rows.size):
-        for t in range(columns.size if rows[r] > _CLEARED else 0):
-            for level in range(LEVELS if columns[t] > _CLEARED else 0):
+    for r, t in np.ndindex(rows.size, columns.size):
+        if min(rows[r], columns[t]) > _CLEARED:
+            for level in range(LEVELS):
                 intensity[level, r, t] *= max(1 - rows[r] * columns[t], _CLEARED)
 
 

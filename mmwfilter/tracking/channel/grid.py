@@ -13,6 +13,7 @@ from mmwfilter.models.sounding import Aperture, Observation
 
 MAX_ELEMENTS = 1024  # of one array
 MAX_PRODUCT = 262_144  # of the two arrays' elements
+_FEW_TONES = 48  # up to which a matrix product is faster than a call of the FFT
 
 
 class End(NamedTuple):
@@ -89,6 +90,10 @@ class Grid:
             cells = 2 * (round(steps.max()) + 1)
             self.delays, self._length = np.arange(cells) / cells / spacing, cells * finer
             self._bins = np.rint(steps * finer).astype(int)
+        self._dft = None
+        if aperture.band <= _FEW_TONES:
+            turns = np.outer(np.arange(len(self.delays)), self._bins) / self._length
+            self._dft = np.exp(2j * np.pi * turns)
 
     def distances(self, places: Array) -> Array:
         """Return the squared `End.steps` from paths (axes, paths), shape (cells, paths)."""
@@ -102,7 +107,10 @@ class Grid:
 
     def profile(self, y: Array) -> Array:
         """Return Σ y[p, k]·exp(j2πν_kτ) up to a phase for each delay τ, shape (delays, pairs)."""
-        padded = _binned(y.reshape(-1, self.aperture.band), self._bins, self._length)
+        by_pair = y.reshape(-1, self.aperture.band)
+        if self._dft is not None:
+            return self._dft.dot(by_pair.T)
+        padded = _binned(by_pair, self._bins, self._length)
         return np.fft.ifft(padded, axis=0, norm="forward")[: len(self.delays)]
 
     def place(self, delay: int, rx: int, tx: int) -> Array:

@@ -55,8 +55,9 @@ def rank(outlook: Outlook, least: int, most: int, price: float) -> tuple[Array, 
         thin(search, overlaps, top - outlook.expected[chosen])
         for s, beam in enumerate(shortlist):
             variances[s] *= 1 - overlaps[beam] ** 2
-            for i in range(best.size if beam == chosen else 0):
-                best[i] += gains[i, s]
+            if beam == chosen:
+                for i in range(best.size):
+                    best[i] += gains[i, s]
     return beams, values
 
 
@@ -81,7 +82,7 @@ class Budget:
         credit = max(leeway, _CREDIT * probes)
         least = min(max(probes - self.debt - leeway, round(_LEAST * probes)), self._cap)
         most = min(max(probes - self.debt + credit, least), self._cap)
-        price = math.exp(self._log_value + self.debt / credit)
+        price = math.exp(self._log_value + min(self.debt / credit, 100))
         beams, values = rank(outlook, max(least, probes), max(most, probes), price)
         last = math.log(max(values[probes - 1], 1e-9))  # since a search's values are vast
         self._log_value += (last - self._log_value) / min(self._slots, model.lifetime)

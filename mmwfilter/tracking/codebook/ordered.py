@@ -32,7 +32,8 @@ class Ordered:
         self._residuals = Residuals(self._stationary())
         self._undetected, self._familiar = np.ones_like(self._gain), np.zeros_like(self._gain)
         self.predict(0.0)
-        self.update(first)
+        order = (-heights).argsort()  # of readings that overlap, the first counts most
+        self.update(first._replace(beams=first.beams[order], levels=first.levels[order]))
 
     @property
     def cell(self) -> float:
@@ -44,7 +45,7 @@ class Ordered:
         return self._floor + self._base + self._residuals.mean
 
     def _lay_peak(self) -> None:
-        """Compute each beam's gain on the peak's mean, and the height that this gives it."""
+        """Equation (16): compute each beam's gain on the peak's mean, and the height from it."""
         self._gain = self._peak.lobe()
         self._base = DB * np.log(1 + math.exp(self._peak.level / DB) * self._gain)
 

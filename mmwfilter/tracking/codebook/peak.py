@@ -103,7 +103,9 @@ class Peak:
         """Equations (1) and (17): move the Gaussian on, and spread points over it."""
         width, (F, Q), self._dt = self.width, constant_velocity(dt), dt
         self.x = self.x @ F.T
-        if not self._layout.wrap:  # it waits at the edge
+        if self._layout.wrap:
+            self.x[:, 0] %= self._layout.grid.shape
+        else:  # it waits at the edge
             inside = np.minimum(np.maximum(self.place, 0), self._layout.grid.shape - 1)
             self.x[:, 1] *= inside == self.place
             self.x[:, 0] = inside
@@ -131,7 +133,7 @@ class Peak:
         self._acceleration = learn_acceleration(self._acceleration, turn, self._dt, model)
 
         # Silence is best explained by a narrow lobe, so only one that is present shows its width.
-        present = min(float(heights.max()) / height_of(self.usual), 1)
+        present = min(float(heights.max(initial=0)) / height_of(self.usual), 1)
         width = width * np.exp(present * self._stretches @ weights)
         self.width = np.minimum(np.maximum(width, 1), self._layout.grid.shape)
         self.level = max(self.level + float(fades @ weights), _FAINTEST)

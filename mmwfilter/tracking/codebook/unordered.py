@@ -46,7 +46,7 @@ class Unordered:
         )
 
     def update(self, readings: Readings) -> None:
-        """Take in a slot's readings. Part of each lasts, and goes into the base."""
+        """Equation (18): take in a slot's readings. Part of each lasts, and goes into the base."""
         if readings.silent:  # a blockage of all beams says nothing of which is best
             return
         model, beams, residuals = self._model, readings.beams, self._residuals
