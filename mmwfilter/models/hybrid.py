@@ -65,7 +65,7 @@ class HybridMeasurement:
 
     def steer(self, w: ArrayLike, f: ArrayLike) -> None:
         """Apply new weights; the number of pairs may change. Arguments are the class's."""
-        w, f = _weights("w", w, self.rx), _weights("f", f, self.tx)
+        w, f = _weights("w", w, self.aperture.rx), _weights("f", f, self.aperture.tx)
         pairs, tones = max(len(w), len(f)), self.aperture.band
         if {len(w), len(f)} - {1, pairs} or pairs % self._chains:
             raise ValueError(
@@ -73,10 +73,11 @@ class HybridMeasurement:
                 f"got {len(w)} and {len(f)} rows"
             )
         check.count("pairs × tones", pairs * tones, high=MAX_SAMPLES)
-        w, f = w.repeat(pairs // len(w), axis=0), f.repeat(pairs // len(f), axis=0)
-        by_symbol = f.reshape(-1, self._chains, f.shape[1])
-        gaps = by_symbol - by_symbol[:, :1]
-        if not (shared := not np.count_nonzero(gaps) or abs(gaps).max() <= 1e-6 * abs(f).max()):
+        if len(w) != len(f):
+            w, f = w.repeat(pairs // len(w), axis=0), f.repeat(pairs // len(f), axis=0)
+        first = f[:: self._chains].repeat(self._chains, axis=0)
+        shared = f.tobytes() == first.tobytes() or abs(f - first).max() <= 1e-6 * abs(f).max()
+        if not shared:
             warnings.warn("the chains of a symbol should share one transmit beam f", stacklevel=2)
         # Arrays are replaced and never edited, so a shallow copy is a lasting snapshot.
         self._w, self._f, self._mixed = w, f, self._chains if shared else 1
@@ -161,7 +162,8 @@ class HybridMeasurement:
 
 
 def _weights(name: str, given: ArrayLike, array: AntennaArray) -> Array:
-    weights = np.atleast_2d(check.finite(name, given, dtype=complex))
+    """Return a checked copy, with a row for each pair."""
+    weights = np.array(check.finite(name, given, dtype=complex), ndmin=2)
     if weights.shape[1:] != (array.size,) or not len(weights):
         raise ValueError(f"{name} must have shape (pairs, {array.size}), got {np.shape(given)}")
     if np.count_nonzero(weights) < weights.size and not (live := weights.any(axis=1)).all():

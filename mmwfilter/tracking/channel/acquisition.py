@@ -85,14 +85,14 @@ def refine(
     deviations = np.repeat(spread * observation.aperture.resolved, len(places))
     (left, slopes), damping = observation.unexplained(places, power, slopes=True), 1.0
     identity = np.eye(len(deviations))
-    for _ in range(rounds):
+    for still in reversed(range(rounds)):
         J = slopes.view(float) * deviations[:, None]  # in units of the prior
         covariance = solved(2 * J.dot(J.T) + identity, identity)
         pull = 2 * J.dot(left.view(float))
         step = covariance.dot(pull)
         step *= damping / max(1.0, largest(step))
         moved = places + (step * deviations).reshape(places.shape[::-1]).T
-        trial = observation.unexplained(moved, power, slopes=True)
+        trial = observation.unexplained(moved, power, slopes=still > 0)
         if _energy(trial[0]) < _energy(left):
             places, (left, slopes), damping = moved, trial, 1.0
         else:

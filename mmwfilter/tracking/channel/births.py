@@ -106,15 +106,13 @@ def _search(
     match = [matches(each.scan, each.profile[delay]).ravel() for each in recent]
     powers = _cell_powers(recent, match)
     log_odds, typical = _cell_evidence(recent, match, delay, powers), 0.0
-    for value in powers:
-        typical += rough_log(value) / len(powers)
-    usual = p.BIRTH_POWER * (known_power or 10 * np.exp(typical))
+    if not known_power:
+        for value in powers:
+            typical += rough_log(value) / len(powers)
+    usual, delays = p.BIRTH_POWER * (known_power or 10 * np.exp(typical)), len(recent[0].levels)
     for rx in range(receive):
         for tx in range(transmit):
-            cell, chance = (
-                rx * transmit + tx,
-                prior[rx] * prior[receive + tx] / len(recent[0].levels),
-            )
+            cell, chance = rx * transmit + tx, prior[rx] * prior[receive + tx] / delays
             log_odds[cell] += rough_log(chance / (1 + powers[cell] / usual) ** 2)
     return delay, powers, log_odds
 
@@ -153,12 +151,8 @@ def _cell_evidence(
     """The log-likelihood ratio of a path in each cell, for its likeliest slot of birth."""
     evidence, best = np.zeros(len(powers)), np.full(len(powers), -np.inf)
     for slot, each in enumerate(recent):
-        energy, found, level, pairs = (
-            each.scan.energy.ravel(),
-            match[slot],
-            each.levels[delay],
-            each.pairs,
-        )
+        energy, found = each.scan.energy.ravel(), match[slot]
+        level, pairs = each.levels[delay], each.pairs
         without = _surprise(level, pairs)
         for cell in range(len(powers)):
             growth = 1 + powers[cell] * energy[cell]

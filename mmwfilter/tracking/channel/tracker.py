@@ -124,7 +124,8 @@ class ChannelTracker(SlotTracker[Weights]):
 
         Each run of `chains` rows is one symbol. Asking again in the slot gives the same beams.
         """
-        return Weights(*(weights.copy() for weights in self._probe()))
+        w, f = self._probe()
+        return Weights(w.copy(), f.copy())
 
     def update(self, y: Pilot, beams: Any = None) -> None:
         """Take in the slot's pilots, and end it. After an error, nothing has changed.
