@@ -31,6 +31,7 @@ BIRTH_POWER = 0.15  # the median power of a new path, over that of all known one
 CLUSTERED = 0.7  # the share of new paths whose direction at an end is near a recent path's
 CLUSTER_MEMORY = 0.8  # per slot, of those directions
 POWER_MEMORY = 0.6  # per slot, of a path's power
+MOST_ENERGY = 4.0  # times the slot's energy: the margin on the power that a path may grow to
 DEATH_RATE = 0.5  # the log-odds of existence that a path loses per slot
 MOST_ODDS = 6.0  # and the most that it carries into the next slot
 

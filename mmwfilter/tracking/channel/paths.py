@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from mmwfilter._checks import Array
 from mmwfilter.kernels.lanes import summing
+from mmwfilter.kernels.small import solved
 from mmwfilter.kernels.sounding import power
 from mmwfilter.models.sounding import Aperture, Fit
 from mmwfilter.tracking.channel import parameters as p
@@ -131,11 +132,21 @@ def learn_agility(prior: Paths, posterior: Paths) -> Array:
 
 
 @summing
-def weigh(paths: Paths, fit: Fit) -> tuple[Array, Array]:
-    """Return the paths' powers λ after a slot, and their log-odds with |α|²/s − ln(λ/s) added."""
+def weigh(paths: Paths, fit: Fit, y: Array) -> tuple[Array, Array]:
+    """Return the paths' powers λ after a slot, and their log-odds with |α|²/s − ln(λ/s) added.
+
+    A path that the beams hardly meet may fit `y` with a vast gain, and a larger λ would allow a
+    still larger one. So λ grows only up to what the best-met path would need to explain `y` alone.
+    """
     powers, log_odds = paths.power.copy(), paths.log_odds.copy()
+    information, best_met, most = solved(fit.covariance, np.eye(len(powers))), 1e-200, 0.0
+    for path in range(len(powers)):
+        best_met = max(best_met, abs(information[path, path].real - 1 / powers[path]))
+    for value in y:
+        most += p.MOST_ENERGY * power(value) / best_met
     for path, gain in enumerate(fit.gains):
         variance = fit.covariance[path, path].real
         log_odds[path] += power(gain) / variance - np.log(powers[path] / variance) - p.DEATH_RATE
-        powers[path] += (1 - p.POWER_MEMORY) * (power(gain) + variance - powers[path])
+        measured = min(power(gain) + variance, max(most, powers[path]))
+        powers[path] += (1 - p.POWER_MEMORY) * (measured - powers[path])
     return powers, log_odds

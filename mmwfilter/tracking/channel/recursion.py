@@ -70,7 +70,8 @@ class Recursion:
             belief = self._after_jumps(belief, observation, scan)
             paths = self._filter.update(belief.prior, observation, belief.Q)
             fit = observation.fit(paths.places, paths.power)
-            agility, (power, log_odds) = learn_agility(belief.prior, paths), weigh(paths, fit)
+            power, log_odds = weigh(paths, fit, observation.y)
+            agility = learn_agility(belief.prior, paths)
             paths = paths._replace(agility=agility, power=power, gains=fit.gains, log_odds=log_odds)
             belief, residual = belief._replace(paths=paths), fit.residual
         return self._after_births(belief, observation, scan, residual)
