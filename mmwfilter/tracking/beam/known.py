@@ -176,7 +176,8 @@ def footprints(paths: Array, probes: Probes, axes: Axes) -> Footprints:
 
 
 # A function that Python calls too would round otherwise in `update` once it comes from the cache.
-_footprints, _gains = (step(getattr(f, "py_func", f)) for f in (footprints, array_gains))
+_footprints = step(getattr(footprints, "py_func", footprints))
+_gains = step(getattr(array_gains, "py_func", array_gains))
 
 
 @step
