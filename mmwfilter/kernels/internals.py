@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numba
 from numba.core import caching, codegen, compiler, serialize
+from numba.core.registry import CPUDispatcher
 from numba.core.types import unliteral
 
 from mmwfilter.kernels.cache import cache_folder, source_digest
@@ -102,6 +103,21 @@ class _KernelCache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
+@_overriding
+class _Twinned(CPUDispatcher):
+    """A kernel whose compiled callers get a `twin`.
+
+    Where sums may be reordered, they would otherwise use the kernel's own machine code after a
+    fresh compilation, and their copy of it when they come from the cache. Those round differently.
+    """
+
+    twin: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self.twin)
+
+
 def tuned_jit(function: Callable[..., object], from_python: bool, **options: object) -> Any:
     """Return a dispatcher that compiles `function` once, and keeps it in `cache_folder`."""
     if not from_python:
@@ -112,4 +128,7 @@ def tuned_jit(function: Callable[..., object], from_python: bool, **options: obj
         dispatcher.get_call_template = lambda args, kws: typed([*map(unliteral, args)], kws)
         if from_python:
             dispatcher._cache = _KernelCache(function)
+            if "reassoc" in str(options.get("fastmath")):
+                dispatcher.__class__ = _Twinned
+                dispatcher.twin = tuned_jit(function, False, **options)
     return dispatcher

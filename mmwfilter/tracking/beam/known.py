@@ -175,11 +175,6 @@ def footprints(paths: Array, probes: Probes, axes: Axes) -> Footprints:
     return Footprints(powers, overlaps)
 
 
-# A function that Python calls too would round otherwise in `update` once it comes from the cache.
-_footprints = step(getattr(footprints, "py_func", footprints))
-_gains = step(getattr(array_gains, "py_func", array_gains))
-
-
 @step
 def _own_readings(
     path: Path, k: int, met: Footprints, z: Array, noise: float, model: Model
@@ -212,15 +207,15 @@ def update(
 
     The amplitudes `z` have the variance `noise`.
     """
-    rx, met, explained = axes.rx, _footprints(paths, probes, axes), np.zeros(z.size)
+    rx, met, explained = axes.rx, footprints(paths, probes, axes), np.zeros(z.size)
     for k in range(first, len(paths)):
         path, before = paths[k], power(paths[k])
         near, own, errors = _own_readings(path, k, met, z, noise, model)
         laws, gains = prior(path, model), own
         if near.size:
             points = spread(laws, nodes)
-            receive = _gains(probes.w, near, axes.sizes[:rx], points[:rx])
-            transmit = _gains(probes.f, near, axes.sizes[rx:], points[rx:])
+            receive = array_gains(probes.w, near, axes.sizes[:rx], points[:rx])
+            transmit = array_gains(probes.f, near, axes.sizes[rx:], points[rx:])
             laws, gains = posterior(laws, nodes, points, receive, transmit, own, errors)
         correct(path, laws, near.size > 0, model)
         for p in range(z.size):
